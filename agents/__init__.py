@@ -1,0 +1,1 @@
+"""The handlers that both runners drive. Private: import from `linemend`."""

@@ -1,0 +1,1 @@
+"""Schedule recovery for semiconductor packaging lines."""

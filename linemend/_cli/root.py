@@ -1,0 +1,58 @@
+"""The command group. It imports a command only to run it, so that `--help` is quick."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from models.errors import InputError
+
+COMMANDS = {
+    "demo": "Simulate a shift with a long failure, recover, and write a report.",
+    "init": "Write a line folder from a schedule alone.",
+    "check": "Validate files and say what was understood.",
+    "replay": "Run recordings through the agents, with no broker.",
+    "what-if": "Compare the strategies on recorded or added failures, by simulation.",
+    "solve": "Re-plan one operation.",
+    "worker": "Run the agents on Kafka.",
+    "feed": "Publish simulated or recorded telemetry to Kafka.",
+    "record": "Save the topics as a line folder and a recording.",
+    "publish-schedule": "Swap in a new master schedule.",
+    "generate": "Write a synthetic line folder.",
+    "slack": "Pad a schedule for the short stops in a recording.",
+    "experiment": "Run the paper's experiments.",
+    "schema": "Print the JSON Schema of a message.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"linemend._cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader has left
+        except InputError as error:
+            message = str(error)
+        except OSError as error:
+            message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        click.echo(f"Error: {message}", err=True)
+        ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="linemend")
+def root() -> None:
+    """Schedule recovery for semiconductor packaging lines."""

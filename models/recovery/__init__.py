@@ -1,0 +1,1 @@
+"""The recovery problem of one operation, its checker and its solvers."""

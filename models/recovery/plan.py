@@ -1,0 +1,43 @@
+"""A plan for one operation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    lot: str
+    machine: str
+    start: float
+    finish: float
+    delay_minutes: float
+    reason: str | None = None
+    """Why the lot left its planned machine or start. None if it did not."""
+
+
+@dataclass(frozen=True, slots=True)
+class Violation:
+    lot: str
+    overrun_minutes: float
+    cause: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class SolverReport:
+    strategy: str
+    status: Literal["optimal", "feasible"]
+    lower_bound_minutes: float | None
+    seconds: float
+    backend: str | None = None
+    """The MIP back end that ran: `cplex`, `highs`, or None."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    assignments: tuple[Assignment, ...]
+    total_delay_minutes: float
+    weighted_delay_minutes: float
+    wait_delay_minutes: float
+    violations: tuple[Violation, ...]
+    moved_lots: int
+    solver: SolverReport

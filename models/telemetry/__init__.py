@@ -1,0 +1,1 @@
+"""Events, and how a plant's records become them."""

@@ -1,0 +1,1 @@
+"""The simulated factory, the feeder and the experiments. Private: import from `linemend`."""
