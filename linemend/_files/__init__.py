@@ -1,0 +1,1 @@
+"""Reading and writing line folders, recordings and dispatch lists."""
