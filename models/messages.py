@@ -31,6 +31,14 @@ class BrokenWindow(TypedDict):
     cause: str
 
 
+class UnscheduledLot(TypedDict):
+    lot: str
+    machine: str
+    start: str
+    finish: str
+    """Estimated from the operation's usual process time."""
+
+
 class Solver(TypedDict):
     strategy: str
     status: Literal["optimal", "feasible"]
@@ -62,6 +70,8 @@ class RecoveryPlan(TypedDict):
     down: list[Outage]
     """The line's long failures, at any operation."""
     assignments: list[PlannedLot]
+    unscheduled: NotRequired[list[UnscheduledLot]]
+    """Lots that occupy a machine here though the schedule does not list them."""
     total_delay_minutes: float
     weighted_delay_minutes: float
     wait_delay_minutes: float

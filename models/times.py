@@ -2,6 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
+EPSILON = 1e-4
+"""Times closer than this (6 ms) are the same time."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -69,6 +69,14 @@ class SchedulePart:
 
 
 @dataclass(slots=True)
+class Tick:
+    """Moves a line's clock when its topics are silent."""
+
+    line: str
+    time: float
+
+
+@dataclass(slots=True)
 class Rejected:
     """Input that is not an event. It becomes a dead letter."""
 
@@ -79,6 +87,12 @@ class Rejected:
 
 
 Event = MachineState | LotMove | SchedulePart
+
+_KINDS = {MachineState: MACHINE_STATE, LotMove: LOT_MOVE, SchedulePart: MASTER_SCHEDULE}
+
+
+def kind_of(event: Event) -> str:
+    return _KINDS[type(event)]
 
 
 def _message(kind: str, line: str, time: float, **fields: Any) -> dict[str, Any]:

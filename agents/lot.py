@@ -1,0 +1,29 @@
+"""The lot agent: keeps where each lot is, and so its ready time and deadlines."""
+
+from models.live.live_line import LiveLine
+from models.live.observe import observe_move
+from models.live.risk import settle_windows
+from models.live.triggers import review_flag, review_start
+from models.messages import WindowRisk
+from models.telemetry.events import LotMove
+
+
+def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
+    state, projection = live.state, live.projection
+    lots = observe_move(state, event)
+    if not lots:
+        return []
+    for lot in reversed(lots):  # a displaced lot leaves its machine first
+        if not live.outdated and not projection.lot_changed(lot):
+            live.outdated = True
+    if event.move in ("hold", "release", "scrap") or event.operation is None:
+        review_flag(state, event.lot, event.move)
+        return []
+    visit = state.lots[event.lot].visits[event.operation]
+    if visit.machine is None:
+        return []
+    if not live.outdated and not projection.follow_machine(visit.machine):
+        live.outdated = True
+    if event.move == "start" or visit.started is None:
+        review_start(state, event.lot, event.operation)
+    return settle_windows(state, event.lot, state.line.windows)

@@ -1,0 +1,82 @@
+"""The embedded runner: the same handlers as on Kafka, drained in one loop with no broker."""
+
+from time import perf_counter
+
+from models.live.state import Proposal
+from models.live.task import Task
+from models.live.viewing import status_of, view_of
+from models.live.views import LineStatus, LineView
+from models.messages import DEAD_LETTER, RECOVERY_PLAN, Output, dead_letter
+from models.telemetry.events import Event, Rejected, Tick, kind_of
+from streams.handlers import LineHandler, OperationHandler
+from streams.observer import Observer, report_solve
+
+
+class EmbeddedRunner:
+    def __init__(self, line: LineHandler, operations: OperationHandler) -> None:
+        self.observer = Observer()
+        self.tasks: list[Task] = []
+        """What the last call that needed plans gave the solver, in order."""
+        self.solve_seconds = 0.0
+        self._line = line
+        self._operations = operations
+        self._line_id = line.live.state.line.id
+
+    def feed(self, event: Event | Rejected) -> list[Output]:
+        if isinstance(event, Rejected):
+            return self._counted([dead_letter(event)])
+        self.observer.events(self._line_id, kind_of(event), 1)
+        return self._drain(self._line.handle(event))
+
+    def tick(self, time: float) -> list[Output]:
+        return self._drain(self._line.handle(Tick(self._line_id, time)))
+
+    def finish(self) -> list[Output]:
+        return self._counted(self._line.finish())
+
+    def line_ids(self) -> list[str]:
+        return [self._line_id]
+
+    def status(self, line_id: str | None = None) -> LineStatus:
+        return status_of(self._line.live)
+
+    def view(self, line_id: str | None = None) -> LineView:
+        return view_of(self._line.live)
+
+    def healthy(self) -> bool:
+        return True
+
+    def ready(self) -> bool:
+        return True
+
+    def _drain(self, outputs: list[Output]) -> list[Output]:
+        if self._line.pending() is not None:
+            began = perf_counter()
+            self.tasks = []
+            proposals = self._run_chains(outputs, began)
+            while proposals:
+                outputs += self._line.handle(proposals.pop(0))
+                proposals += self._run_chains(outputs, None)
+            self.solve_seconds += perf_counter() - began
+        return self._counted(outputs) if outputs else outputs
+
+    def _run_chains(self, outputs: list[Output], triggered: float | None) -> list[Proposal]:
+        answers = []
+        while (arrivals := self._line.pending()) is not None:
+            task = self._operations.prepare(self._line.live.state, arrivals)
+            assert task is not None
+            self.tasks.append(task)
+            answers.append(self._operations.solve(task))
+            report_solve(self.observer, answers[-1].solved.plan)
+            taken = self._line.take(answers[-1].solved)
+            if triggered is not None and any(output["type"] == RECOVERY_PLAN for output in taken):
+                self.observer.planned(self._line_id, perf_counter() - triggered)
+                triggered = None
+            outputs += taken
+        return [proposal for first in answers if (proposal := self._operations.refine(first))]
+
+    def _counted(self, outputs: list[Output]) -> list[Output]:
+        for output in outputs:
+            if output["type"] == DEAD_LETTER:
+                self.observer.dead_letter("recording")
+        return outputs

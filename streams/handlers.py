@@ -1,0 +1,45 @@
+"""What a runner needs of the agents. A handler takes a message, changes state, and returns messages."""
+
+from typing import Protocol
+
+from models.live.answer import Answer
+from models.live.chain import Arrivals, Solved
+from models.live.live_line import LiveLine
+from models.live.state import LineState, Proposal
+from models.live.task import Task
+from models.messages import Output
+from models.telemetry.events import Event, Tick
+
+Input = Event | Tick | Proposal
+
+
+class LineHandler(Protocol):
+    """One line. While a plan is being solved it takes no input, so its outputs hang on input order alone."""
+
+    live: LiveLine
+
+    def handle(self, message: Input, wall: float | None = None) -> list[Output]:
+        """Call only while `pending` gives None. `wall` is when a wall-clock worker received the message."""
+
+    def pending(self) -> Arrivals | None:
+        """The request that the line is waiting on."""
+
+    def take(self, solved: Solved) -> list[Output]:
+        """An answer to anything but the pending request is dropped."""
+
+    def adopt_folder_schedule(self) -> list[Output]:
+        """Call once on a restored line, while `pending` gives None, in case its folder was edited."""
+
+    def finish(self) -> list[Output]:
+        """The input has ended."""
+
+
+class OperationHandler(Protocol):
+    def prepare(self, state: LineState, arrivals: Arrivals) -> Task | None:
+        """None for a request that has been overtaken."""
+
+    def solve(self, task: Task) -> Answer:
+        """Safe on any thread."""
+
+    def refine(self, first: Answer) -> Proposal | None:
+        """Safe on any thread. It may take seconds."""
