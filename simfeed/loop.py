@@ -1,0 +1,105 @@
+"""The closed loop: the floor's telemetry goes to a controller, whose plans go back to the floor."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from models.line import Line
+from models.messages import RECOVERY_PLAN, Output, RecoveryPlan
+from models.schedule import Schedule
+from models.telemetry.events import Event
+from simfeed.failures import Failure
+from simfeed.floor import Floor, Telemetry
+from simfeed.outcomes import Outcome, measure
+
+STRATEGIES = {"wait": "wait", "move": "move", "move-late": "move-late", "linemend": "auto"}
+"""The names under which strategies are compared, and what the solver calls each."""
+_TICK_MINUTES = 5.0
+_CHECK_MINUTES = 120.0
+
+
+class Controller(Protocol):
+    def feed(self, event: Event) -> list[Output]: ...
+
+    def tick(self, time: float) -> list[Output]: ...
+
+
+ControllerFactory = Callable[[Line, Schedule, str], Controller]
+"""Makes a controller for a line, its schedule and a solver strategy."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that is the same for every strategy."""
+
+    line: Line
+    schedule: Schedule
+    failures: Sequence[Failure]
+    start: float
+    end: float | None = None
+    """None runs until the floor has rejoined the master schedule, or has run every lot."""
+    noise: float = 0.0
+    seed: int = 0
+
+    def floor(self) -> Floor:
+        return Floor(
+            self.line, self.schedule, self.failures, start=self.start, noise=self.noise, seed=self.seed
+        )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario, simulated under one strategy."""
+
+    events: list[Telemetry]
+    outputs: list[Output]
+    outcome: Outcome
+
+    @property
+    def plans(self) -> list[RecoveryPlan]:
+        return [output for output in self.outputs if output["type"] == RECOVERY_PLAN]
+
+
+def drive(floor: Floor, controller: Controller, until: float) -> Iterator[Telemetry | Output]:
+    """Advance both to `until`, yielding each event and output. Planning takes no simulated time."""
+    ticked = floor.now
+    while True:
+        time = min(floor.next_time, ticked + _TICK_MINUTES, until)
+        outputs = []
+        for event in floor.run_until(time):
+            yield event
+            outputs += controller.feed(event)
+        if time >= min(ticked + _TICK_MINUTES, until):
+            ticked = time
+            outputs += controller.tick(floor.now)
+        for output in outputs:
+            if output["type"] == RECOVERY_PLAN:
+                floor.obey(output)
+            yield output
+        if time >= until and floor.next_time > floor.now:
+            return
+
+
+def simulate(scenario: Scenario, controller: Controller | None = None) -> Trial:
+    """With no controller, the floor keeps to the master schedule's machines and order."""
+    floor = scenario.floor()
+    events: list[Telemetry] = []
+    outputs: list[Output] = []
+    while True:
+        until = floor.now + _CHECK_MINUTES if scenario.end is None else scenario.end
+        for item in drive(floor, controller, until) if controller else floor.run_until(until):
+            if isinstance(item, dict):
+                outputs.append(item)
+            else:
+                events.append(item)
+        if scenario.end is not None or floor.finished or (not scenario.noise and floor.rejoined):
+            break
+    return Trial(events, outputs, measure(scenario.line, scenario.schedule, events, floor.start, floor.now))
+
+
+def compare(scenario: Scenario, make_controller: ControllerFactory) -> dict[str, Trial]:
+    """Simulate every strategy on the same failures and process times."""
+    return {
+        name: simulate(scenario, make_controller(scenario.line, scenario.schedule, strategy))
+        for name, strategy in STRATEGIES.items()
+    }
