@@ -1,0 +1,1 @@
+"""Drawing and wording that the control-room page and the shift report share."""

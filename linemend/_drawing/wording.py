@@ -1,0 +1,70 @@
+"""Times and figures as people say them."""
+
+from datetime import datetime
+from math import ceil
+from zoneinfo import ZoneInfo
+
+from models.messages import RecoveryPlan
+from models.times import to_datetime
+
+
+class PlantTime:
+    """Times in the plant's zone. Those not on the day of `today` name their day."""
+
+    def __init__(self, timezone: str, today: float | None = None) -> None:
+        self.zone = ZoneInfo(timezone)
+        self._today = None if today is None else self.moment(today).date()
+
+    def on(self, today: float) -> "PlantTime":
+        return PlantTime(self.zone.key, today)
+
+    def moment(self, minutes: float) -> datetime:
+        return to_datetime(minutes).astimezone(self.zone)
+
+    def time(self, minutes: float) -> str:
+        """Seconds are cut off, so that a deadline is never shown later than it is."""
+        moment = self.moment(minutes)
+        if self._today is None or abs((moment.date() - self._today).days) > 6:
+            return f"{self.day(minutes)} {moment:%H:%M}"
+        return f"{moment:%H:%M}" if moment.date() == self._today else f"{moment:%a %H:%M}"
+
+    def day(self, minutes: float) -> str:
+        moment = self.moment(minutes)
+        return f"{moment:%a} {moment.day} {moment:%b}"
+
+    def date(self, minutes: float) -> str:
+        return f"{self.day(minutes)} {self.moment(minutes).year}"
+
+    def iso(self, minutes: float) -> str:
+        return self.moment(minutes).isoformat(timespec="seconds")
+
+
+def duration(minutes: float) -> str:
+    hours, rest = divmod(round(abs(minutes)), 60)
+    if not hours:
+        return f"{rest} min"
+    return f"{hours:,} h {rest:02} min" if rest else f"{hours:,} h"
+
+
+def number(value: float) -> str:
+    return f"{round(value):,}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def closeness(plan: RecoveryPlan) -> str:
+    """How far a plan can be from the best possible. The gap is rounded up, since it is a guarantee."""
+    delay, bound = plan["weighted_delay_minutes"], plan["solver"]["lower_bound_minutes"]
+    if plan["solver"]["status"] == "optimal":
+        return "proven the best possible"
+    if delay <= (bound or 0):
+        return "no plan has less delay"
+    if not bound:
+        return "best found, with no bound yet"
+    return f"at most {ceil(round((delay - bound) / delay * 1000, 6)) / 10:g}% from the best possible"

@@ -1,0 +1,1 @@
+"""The control-room page, its JSON routes, and `/metrics`."""

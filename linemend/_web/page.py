@@ -1,0 +1,106 @@
+"""The control-room page, and the list of lines that leads to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from linemend._drawing.gantt import Bar, Deadline, Downtime, Gantt, Kind, Lane
+from linemend._drawing.html import Templates
+from linemend._drawing.wording import PlantTime
+from linemend._web import board
+from linemend._web.board import Freshness, change_of
+from models.live.views import LineStatus, LineView, StepView
+
+_TEMPLATES = Templates("linemend._web")
+_PAST_MINUTES = 30
+_LEAST_MINUTES = 240
+
+
+@dataclass(frozen=True)
+class _Section:
+    """One operation."""
+
+    id: str
+    queues: dict[str, list[StepView]]
+    chart: Gantt
+    changes: int
+    troubled: bool
+
+
+def line_page(view: LineView, freshness: Freshness, has_siblings: bool) -> str:
+    status = view.status
+    local = PlantTime(status.line.timezone, today=status.clock)
+    at_risk, violated = board.risks_at(status, "at-risk"), board.risks_at(status, "violated")
+    return _TEMPLATES.render(
+        "line.html",
+        status=status,
+        now=status.clock,
+        local=local,
+        freshness=freshness,
+        has_siblings=has_siblings,
+        down={machine.id: machine for machine in board.machines_down(status)},
+        at_risk=at_risk,
+        violated=violated,
+        levels={(risk.lot, risk.operation): risk.level for risk in at_risk + violated},
+        instructions=board.instructions(view),
+        sections=[] if status.clock is None else _sections(view, status.clock, local),
+        change_of=change_of,
+    )
+
+
+def overview_page(lines: Sequence[tuple[LineStatus, Freshness]], missing: str | None) -> str:
+    return _TEMPLATES.render(
+        "overview.html",
+        lines=sorted(lines, key=lambda line: board.urgency(*line), reverse=True),
+        missing=missing,
+        board=board,
+        plant_time=PlantTime,
+    )
+
+
+def _sections(view: LineView, now: float, local: PlantTime) -> list[_Section]:
+    status = view.status
+    queues = board.steps_by_machine(view)
+    # One scale for every operation, so that a lot can be followed down the page.
+    last = max((step.finish for step in view.steps if step.status != "held"), default=now)
+    end = max(last + _PAST_MINUTES, now + _LEAST_MINUTES)
+    sections = []
+    for operation in status.line.operations:
+        own = {machine: queues[machine] for machine in operation.machines}
+        steps = [step for queue in own.values() for step in queue]
+        lanes = _lanes(status, operation.id, steps)
+        changes = sum(change_of(step) is not None for step in steps)
+        urgent = any(deadline.urgent for lane in lanes for deadline in lane.deadlines)
+        troubled = bool(changes) or urgent or any(lane.downtimes for lane in lanes)
+        chart = Gantt(lanes, now - _PAST_MINUTES, end, local, now)
+        sections.append(_Section(operation.id, own, chart, changes, troubled))
+    return sections
+
+
+def _lanes(status: LineStatus, operation: str, steps: Sequence[StepView]) -> list[Lane]:
+    lanes = {machine.id: Lane(machine.id) for machine in status.machines if machine.operation == operation}
+    for machine in board.machines_down(status):
+        if machine.id in lanes and machine.down_since is not None:
+            lanes[machine.id].downtimes.append(Downtime(machine.down_since, machine.expected_up))
+    urgent = [risk for risk in status.risks if risk.level != "ok" and risk.operation == operation]
+    urgent_lots = {risk.lot for risk in urgent}
+    for risk in urgent:
+        lanes[risk.machine].deadlines.append(Deadline(risk.lot, risk.deadline, urgent=True))
+    for step in steps:
+        if step.master_machine in lanes and step.master_start is not None and step.master_finish is not None:
+            lanes[step.master_machine].master.append(Bar(step.lot, step.master_start, step.master_finish))
+        if step.status == "held":
+            continue
+        lane = lanes[step.machine]
+        lane.bars.append(
+            Bar(step.lot, step.start, step.finish, _kind(step), step.reason, step.conversion_minutes)
+        )
+        if step.latest_start is not None and step.status != "running" and step.lot not in urgent_lots:
+            lane.deadlines.append(Deadline(step.lot, step.latest_start, urgent=False))
+    return list(lanes.values())
+
+
+def _kind(step: StepView) -> Kind:
+    if step.status == "running":
+        return "running"
+    change = change_of(step)
+    return "kept" if change is None else "moved" if change == "moved" else "retimed"
