@@ -1,7 +1,9 @@
 """A line: its operations, machines, windows and rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+
+from models.telemetry.mapping import Format, PlantMapping
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Line:
     """The least weighted delay that moving a lot to another machine must save."""
     freeze_minutes: float = 0.0
     """Lots due to start within this long keep their machine and order."""
+    format: Format = field(default_factory=Format)
+    mapping: PlantMapping = field(default_factory=PlantMapping)
 
     @cached_property
     def position(self) -> dict[str, int]:

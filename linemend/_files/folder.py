@@ -52,6 +52,7 @@ def write_line_folder(path: str | Path, line: Line, schedule: Schedule) -> None:
     folder = Path(path)
     folder.mkdir(parents=True, exist_ok=True)
     data = dataclasses.asdict(line)
+    del data["format"], data["mapping"]
     data["windows"] = [
         {"id": w.id, "from": w.from_operation, "to": w.to_operation, "max_minutes": w.max_minutes}
         | ({} if w.groups is None else {"groups": sorted(w.groups)})
