@@ -9,8 +9,8 @@ class Machine:
     id: str
     available_at: float
     tool: str | None = None
-    down: bool = False
-    """Marks a failed machine. Where none is marked, failures are inferred from the planned starts."""
+    down: bool | None = None
+    """Whether it has failed. None means that it has if it comes free after a start planned on it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,75 @@
+"""Compile kernels, and keep the machine code in the first folder that can take it."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without its runtime Numba counts no references, which would cost more than the kernels' own work.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HERE = Path(__file__).parent
+
+
+def inner(function: Function) -> Function:
+    """A kernel that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """An inner kernel that is hot enough to copy into its callers."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It is cached together with everything it calls."""
+    folder = _cache_folder()
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+@cache
+def _cache_folder() -> Path | None:
+    # Numba notices a change to a kernel's own file only, so the folder is named after all of them.
+    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "instance.py"]
+    name = "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16]
+    for parent in _cache_parents():
+        try:
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=parent / name).close()
+        except OSError:
+            continue
+        return parent / name
+    return None
+
+
+def _cache_parents() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _HERE / "__pycache__"
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if user_cache.is_absolute():
+        yield user_cache / "linemend"
+    if private := _private_temporary_folder():
+        yield private
+
+
+def _private_temporary_folder() -> Path | None:
+    """Cached code is run, so a folder that another user could fill will not do."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"linemend-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, AttributeError):
+        return None
+    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None

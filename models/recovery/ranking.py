@@ -1,0 +1,79 @@
+"""How plans rank, and the rank that no plan can beat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.recovery.instance import (
+    EPSILON,
+    Floats,
+    Instance,
+    Ints,
+    Sequences,
+    earliest_starts,
+    soonest_starts,
+)
+
+
+class Rank(NamedTuple):
+    """Lower is better, field by field."""
+
+    broken: float
+    overrun: float
+    delay: float
+    """Weighted."""
+    moved: float
+
+    def beats(self, other: "Rank", min_gain: float = 0.0) -> bool:
+        for mine, theirs in zip(self.charged(min_gain), other.charged(min_gain), strict=True):
+            if abs(mine - theirs) > EPSILON:
+                return mine < theirs
+        return False
+
+    def charged(self, min_gain: float) -> "Rank":
+        """The rank when each move costs `min_gain` minutes of weighted delay."""
+        return self._replace(delay=self.delay + min_gain * self.moved)
+
+    def windows_match(self, other: "Rank") -> bool:
+        return self.broken == other.broken and abs(self.overrun - other.overrun) <= EPSILON
+
+
+def rank_of(instance: Instance, sequences: Sequences) -> Rank:
+    """The rank of the sequences when every lot starts as early as it can."""
+    starts = np.zeros(len(instance.ready))
+    for machine, sequence in enumerate(sequences):
+        starts[sequence] = earliest_starts(instance, machine, sequence)
+    machines = machines_of(sequences)
+    finishes = starts + instance.process[machines, np.arange(len(starts))]
+    return _rank(instance, starts, finishes, (instance.home >= 0) & (instance.home != machines))
+
+
+def ideal_rank(instance: Instance) -> Rank:
+    """The rank if no lot were in another's way: a lower bound on each field."""
+    starts = soonest_starts(instance)
+    finishes = (starts + instance.process).min(axis=0, initial=np.inf)
+    at_home = instance.process[instance.home, np.arange(len(instance.home))]
+    must_move = (instance.home >= 0) & np.isinf(at_home)
+    return _rank(instance, starts.min(axis=0, initial=np.inf), finishes, must_move)
+
+
+def start_limits(instance: Instance, known: Rank, ideal: Rank) -> Floats:
+    """For each lot, a start that it does not pass in any plan that ranks at least as well as `known`."""
+    if known.broken > ideal.broken:
+        return np.full(len(instance.ready), np.inf)  # a better plan may give up any lot to save others
+    soonest = soonest_starts(instance).min(axis=0, initial=np.inf)
+    lost = soonest > instance.latest + EPSILON
+    return np.where(lost, soonest + max(0.0, known.overrun - ideal.overrun), instance.latest)
+
+
+def machines_of(sequences: Sequences) -> Ints:
+    machines = np.zeros(sum(map(len, sequences)), np.int32)
+    for machine, sequence in enumerate(sequences):
+        machines[sequence] = machine
+    return machines
+
+
+def _rank(instance: Instance, starts: Floats, finishes: Floats, moved: np.ndarray) -> Rank:
+    overruns = (starts - instance.latest)[starts > instance.latest + EPSILON]
+    delay = (instance.weight * np.maximum(0, finishes - instance.due)).sum()
+    return Rank(len(overruns), float(overruns.sum()), float(delay), int(moved.sum()))
