@@ -65,3 +65,10 @@ class Line:
 
     def operation(self, operation_id: str) -> Operation:
         return self.operations[self.position[operation_id]]
+
+    def names(self) -> list[str]:
+        """The ids and plant's words that this line's files may be expected to hold."""
+        tables = (self.mapping.fields, *self.mapping.values.values())
+        mapped = [word for table in tables for words in table.values() for word in words]
+        groups = [group for window in self.windows for group in window.groups or ()]
+        return [self.id, *self.position, *self.operation_of, *groups, *mapped]

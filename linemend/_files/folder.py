@@ -1,71 +1,124 @@
 """A line folder: `line.toml`, a schedule, and optional conversions."""
 
-import csv
-import dataclasses
-import tomllib
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import tomli_w
+from linemend._files.audit import Audit, drop_unsupported
+from linemend._files.conversions_file import conversions_text, read_conversions
+from linemend._files.findings import Findings
+from linemend._files.line_file import read_line_file
+from linemend._files.line_writer import line_text
+from linemend._files.schedule_file import ScheduleFile, read_schedule_file, schedule_text
+from models.errors import InputError
+from models.line import Line
+from models.schedule import ConversionRule, Schedule
+from models.telemetry.names import nearest, shown, unknown
 
-from linemend._files.cells import csv_text
-from models.line import Line, Operation, Window
-from models.schedule import ConversionRule, Schedule, Step
-from models.times import from_rfc3339, rfc3339
+LINE_FILE = "line.toml"
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", ".csv.gz", ".tsv.gz")
+
+
+@dataclass
+class Inspection:
+    """As much of a line folder as could be read, and what is wrong with it."""
+
+    findings: Findings = field(default_factory=Findings)
+    line: Line | None = None
+    schedule: Schedule | None = None
+    file: ScheduleFile | None = None
 
 
 def read_line_folder(path: str | Path) -> tuple[Line, Schedule]:
-    folder = Path(path)
-    data = tomllib.loads((folder / "line.toml").read_text("utf-8"))
-    operations = tuple(
-        Operation(o["id"], tuple(o["machines"]), o.get("transfer_minutes", 0.0))
-        for o in data.pop("operations")
-    )
-    windows = tuple(
-        Window(
-            w["id"], w["from"], w["to"], w["max_minutes"], frozenset(w["groups"]) if "groups" in w else None
-        )
-        for w in data.pop("windows", [])
-    )
-    line = Line(operations=operations, windows=windows, **data)
-    rules = [
-        ConversionRule(r["operation"], r["from"], r["to"], float(r["minutes"]), r.get("machine") or None)
-        for r in _rows(folder / "conversions.csv")
-    ]
-    return line, Schedule(line, map(_step, _rows(folder / "schedule.csv")), rules)
+    """Raises InputError, listing all that keeps the folder from being planned on."""
+    return _settled(inspect_folder(Path(path)))
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
-
-
-def _step(row: dict[str, str]) -> Step:
-    start, finish = from_rfc3339(row["start"]), from_rfc3339(row["finish"])
-    minutes = float(row.get("process_minutes") or finish - start)
-    entries = [entry.partition("=") for entry in (row.get("qualified") or row["machine"]).split("|")]
-    process = {machine: float(own or minutes) for machine, _, own in entries}
-    ready = from_rfc3339(row["ready"]) if row.get("ready") else None
-    names = row["lot"], row["group"], row["operation"], row["machine"]
-    return Step(*names, start, finish, process, ready, float(row.get("weight") or 1))
+def read_schedule(path: str | Path, folder: str | Path) -> tuple[Line, Schedule]:
+    """The folder's line and conversions, with this schedule file in place of the folder's own."""
+    return _settled(inspect_folder(Path(folder), Path(path)))
 
 
 def write_line_folder(path: str | Path, line: Line, schedule: Schedule) -> None:
     folder = Path(path)
     folder.mkdir(parents=True, exist_ok=True)
-    data = dataclasses.asdict(line)
-    del data["format"], data["mapping"]
-    data["windows"] = [
-        {"id": w.id, "from": w.from_operation, "to": w.to_operation, "max_minutes": w.max_minutes}
-        | ({} if w.groups is None else {"groups": sorted(w.groups)})
-        for w in line.windows
-    ]
-    (folder / "line.toml").write_text(tomli_w.dumps(data), "utf-8")
-    header = "lot group operation machine start finish process_minutes qualified ready weight".split()
-    rows = [
-        [s.lot, s.group, s.operation, s.machine, rfc3339(s.start), rfc3339(s.finish), s.process[s.machine]]
-        + ["|".join(f"{m}={v}" for m, v in s.process.items()), s.ready and rfc3339(s.ready), s.weight]
-        for s in schedule.steps
-    ]
-    (folder / "schedule.csv").write_text(csv_text(header, rows), "utf-8", newline="")
-    rules = [[r.operation, r.from_group, r.to_group, r.minutes, r.machine] for r in schedule.conversions]
-    text = csv_text(["operation", "from", "to", "minutes", "machine"], rules)
-    (folder / "conversions.csv").write_text(text, "utf-8", newline="")
+    (folder / LINE_FILE).write_text(line_text(line), "utf-8")
+    (folder / "schedule.csv").write_text(schedule_text(schedule), "utf-8", newline="")
+    conversions = folder / "conversions.csv"
+    if schedule.conversions or conversions.exists():  # rules left from an earlier line must not apply
+        conversions.write_text(conversions_text(schedule.conversions), "utf-8", newline="")
+
+
+def inspect_folder(folder: Path, schedule_path: Path | None = None) -> Inspection:
+    """Read on past every problem that allows it."""
+    if not folder.is_dir():
+        cause = "not a folder" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {cause}; give the folder that holds {LINE_FILE} and the schedule")
+    result = Inspection()
+    findings = result.findings
+    line, has_timezone = Line("", ()), True
+    rules: list[ConversionRule] = []
+    with findings.gathering():
+        line_path = _only_file(folder, [LINE_FILE]) or folder / LINE_FILE
+        line, has_timezone = read_line_file(line_path, findings)
+        result.line = line if line.operations else None
+    with findings.gathering():
+        result.file = read_schedule_file(schedule_path or _schedule_path(folder), line, findings)
+        drop_unsupported(result.file, findings)
+    groups = {step.group for step in result.file.steps.values()} if result.file else set()
+    with findings.gathering():
+        rules = _conversions(folder, line, groups, findings)
+    if result.line and result.file:
+        result.schedule = Schedule(line, result.file.steps.values(), rules)
+        Audit(result.file, line, result.schedule, findings).run()
+        _check_settings(folder / LINE_FILE, line, groups, findings)
+        if not has_timezone and result.file.has_local_times:
+            findings.cautions.append(
+                f"{folder / LINE_FILE}: timezone is not set, so local times are read as UTC"
+            )
+    return result
+
+
+def find_table(folder: Path, stem: str) -> Path | None:
+    return _only_file(folder, [stem + suffix for suffix in TABLE_SUFFIXES])
+
+
+def _settled(inspection: Inspection) -> tuple[Line, Schedule]:
+    inspection.findings.settle()
+    assert inspection.line and inspection.schedule  # whatever leaves either out is an error
+    return inspection.line, inspection.schedule
+
+
+def _only_file(folder: Path, names: list[str]) -> Path | None:
+    found = sorted(path for path in folder.iterdir() if path.name.lower() in names)
+    if len(found) > 1:
+        raise InputError(f"{folder}: {found[0].name} and {found[1].name} could each be meant; keep one")
+    return found[0] if found else None
+
+
+def _near_file(folder: Path, name: str) -> str | None:
+    return nearest(name, [path.name for path in folder.iterdir()], 0.75)
+
+
+def _schedule_path(folder: Path) -> Path:
+    if path := find_table(folder, "schedule"):
+        return path
+    near = _near_file(folder, "schedule.csv")
+    hint = f"; if {shown(near)} is the schedule, save it under one of these names" if near else ""
+    raise InputError(f"{folder / 'schedule.csv'}: no such file, and no schedule.tsv or schedule.xlsx{hint}")
+
+
+def _conversions(folder: Path, line: Line, groups: set[str], findings: Findings) -> list[ConversionRule]:
+    if path := find_table(folder, "conversions"):
+        return read_conversions(path, line, groups, findings)
+    if near := _near_file(folder, "conversions.csv"):
+        findings.cautions.append(
+            f"{folder / near}: ignored; conversions are read from conversions.csv or .xlsx"
+        )
+    return []
+
+
+def _check_settings(path: Path, line: Line, groups: set[str], findings: Findings) -> None:
+    for window in line.windows:
+        for group in sorted((window.groups or set()) - groups):
+            where = f"{path}: [[windows]] {shown(window.id)}"
+            findings.notes.append(f"{where}: {unknown('group', group, groups)}; no lot has it")

@@ -25,6 +25,8 @@ from models.telemetry.names import MAX_NAME_CHARACTERS, BadValue, shown
 from models.telemetry.records import Fields, RecordReader, Warn, reject
 from models.telemetry.time_reader import TimeReader, read_rfc3339
 
+_log = logging.getLogger(__name__)
+
 MAX_RECORD_BYTES = 2 * 2**20
 MAX_SCHEDULE_PARTS = 10_000
 _OUTPUT_TYPES = (RECOVERY_PLAN, WINDOW_RISK, DEAD_LETTER, "summary")
@@ -39,7 +41,7 @@ class EventDecoder:
         self,
         lines: Iterable[Line],
         times: TimeReader | None = None,
-        warn: Warn = logging.getLogger(__name__).warning,
+        warn: Warn = _log.warning,
     ) -> None:
         """`times` replaces the lines' own time settings, for a file whose dates have been settled."""
         self._readers = {
@@ -82,12 +84,12 @@ class EventDecoder:
                 fits = (
                     operation in line.position if machine is None else line.operation_of[machine] == operation
                 )
-                if fits and lot.isascii() and lot.isprintable() and lot.strip() == lot:  # noqa: SIM102
-                    if 0 < len(lot) <= MAX_NAME_CHARACTERS:
-                        return LotMove(line.id, time, lot, operation, _MOVES[record["move"]], machine)
-            elif kind == MACHINE_STATE and machine in line.operation_of and "expected_up" not in record:
-                if record["state"] in ("up", "down"):
-                    return MachineState(line.id, time, machine, record["state"])
+                if fits and _is_plain_name(lot):
+                    return LotMove(line.id, time, lot, operation, _MOVES[record["move"]], machine)
+            elif kind == MACHINE_STATE and machine in line.operation_of:
+                state = record["state"]
+                if state in ("up", "down") and "expected_up" not in record:
+                    return MachineState(line.id, time, machine, state)
         except (KeyError, TypeError, AttributeError):
             pass
         return None
@@ -130,6 +132,15 @@ class EventDecoder:
 def another_line(name: str, known: list[str]) -> str:
     expected = ", ".join(map(shown, known[:5])) + (", ..." if len(known) > 5 else "")
     return f"unknown line {shown(name)}: the record belongs to another line, not to {expected}"
+
+
+def _is_plain_name(name: str) -> bool:
+    return (
+        0 < len(name) <= MAX_NAME_CHARACTERS
+        and name.isascii()
+        and name.isprintable()
+        and name.strip() == name
+    )
 
 
 def _load(raw: bytes) -> dict[str, Any]:

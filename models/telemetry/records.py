@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, cast
 
 from models.line import Line
@@ -192,6 +193,6 @@ def _follow(record: Any, path: str) -> Any:
 
 
 def _in_order(events: list[Event]) -> list[Event]:
-    if any(later.time < earlier.time for earlier, later in zip(events, events[1:], strict=False)):
+    if any(later.time < earlier.time for earlier, later in pairwise(events)):
         raise BadValue("its finish is before its start, or its start before its arrival")
     return events

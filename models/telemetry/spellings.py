@@ -47,7 +47,7 @@ class Written(NamedTuple):
     """A time as it was written."""
 
     readings: dict[str | None, datetime]
-    """The wall-clock time under each date order that gives a real date, or under None if order is no matter."""
+    """The wall-clock time under each date order that gives a real date, or else under None."""
     offset: timedelta | None = None
     zone: str | None = None
     """An abbreviation such as `cet`."""
@@ -75,10 +75,9 @@ def _from_parts(parts: dict[str, str | None]) -> Written:
         if clock is not None and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]:
             readings[order] = datetime(min(max(year, 2), 9998), month, 1) + timedelta(day - 1) + clock
     zone = parts["zone"]
+    offset = _offset(parts["offset"]) if parts["offset"] else None
     if zone in ("z", "utc", "gmt"):
         offset, zone = timedelta(), None
-    else:
-        offset = _offset(parts["offset"]) if parts["offset"] else None
     return Written(readings, offset, zone, parts.get("mark") == ".", parts["hour"] is not None)
 
 

@@ -1,0 +1,92 @@
+"""`linemend init`."""
+
+import re
+from pathlib import Path
+from typing import get_args
+
+import click
+
+from linemend._files.findings import Findings
+from linemend._files.folder import LINE_FILE
+from linemend._files.inference import infer_line, write_starter
+from linemend._files.line_file import read_format, read_mapping, read_timezone
+from linemend._files.toml_table import TomlTable
+from models.errors import InputError
+from models.line import Line
+from models.telemetry.mapping import DateOrder, DecimalMark, RepeatedHour
+from models.telemetry.names import read_name
+
+
+@click.command("init")
+@click.argument("schedule", type=click.Path(path_type=Path))
+@click.option(
+    "--out", type=click.Path(path_type=Path), default="line", show_default=True, help="The folder to write."
+)
+@click.option("--id", "line_id", help="The line's id in its events. Default: the folder's name.")
+@click.option(
+    "--timezone", metavar="ZONE", help="For times with no offset, such as Europe/Berlin. Default: UTC."
+)
+@click.option(
+    "--column", "columns", multiple=True, metavar="OURS=THEIRS", help="A column's own name, such as lot=Los."
+)
+@click.option("--date-order", type=click.Choice(get_args(DateOrder)), help="Settles 03/04/2026.")
+@click.option("--repeated-hour", type=click.Choice(get_args(RepeatedHour)), help="Settles a clock change.")
+@click.option("--decimal", type=click.Choice(get_args(DecimalMark)), help="Settles 1.234.")
+@click.option("--encoding", help="The code page, such as cp1251, if the file is not UTF-8 or UTF-16.")
+@click.option("--sheet", help="The sheet to read, if several hold a schedule.")
+def command(
+    schedule: Path,
+    out: Path,
+    line_id: str | None,
+    timezone: str | None,
+    columns: tuple[str, ...],
+    **format_settings: str | None,
+) -> None:
+    """Write a line folder from SCHEDULE alone, inferring operations, machines and flow order."""
+    blank = _blank_line(line_id or out.resolve().name or "line", timezone or "UTC", columns, format_settings)
+    try:
+        line, file = infer_line(schedule, blank)
+    except InputError as error:
+        raise InputError(_with_flags(str(error), list(format_settings))) from None
+    write_starter(out, line, file)
+    lots = len({step.lot for step in file.steps.values()})
+    click.echo(f"Wrote the folder {out}, for line {line.id!r} with {lots:,} lots.")
+    for operation in line.operations:
+        click.echo(f"  {operation.id}: {', '.join(operation.machines)}")
+    if timezone is None and file.has_local_times:
+        click.echo("The times have no offset, and are read as UTC until you set timezone.")
+    click.echo(
+        f"Next, fill in the windows and transfer times in {out / LINE_FILE}, and run: linemend check {out}"
+    )
+
+
+def _blank_line(
+    line_id: str, timezone: str, columns: tuple[str, ...], format_settings: dict[str, str | None]
+) -> Line:
+    """The flags pass the same tests as the settings that they become."""
+    findings = Findings()
+    fields: dict[str, list[str]] = {}
+    for column in columns:
+        ours, equals, theirs = column.partition("=")
+        if not equals:
+            raise InputError(f"--column {column}: write it as OURS=THEIRS, such as lot=Los")
+        fields.setdefault(ours.strip(), []).append(theirs)
+    given = {key: value for key, value in format_settings.items() if value is not None}
+    options = TomlTable({"--id": line_id, "--timezone": timezone}, "options", findings)
+    line = Line(
+        id=options.get("--id", read_name, ""),
+        operations=(),
+        timezone=options.get("--timezone", read_timezone, "UTC"),
+        format=read_format(TomlTable(given, "options", findings)),
+        mapping=read_mapping(TomlTable({"fields": fields}, "--column", findings), Line(line_id, ())),
+    )
+    findings.settle()
+    return line
+
+
+def _with_flags(message: str, settings: list[str]) -> str:
+    """The messages name settings in line.toml, which does not exist yet."""
+    flags = [f"--{key.replace('_', '-')}" for key in settings if re.search(rf"\bset {key}\b", message)]
+    if "[mapping.fields]" in message:
+        flags.append("--column OURS=THEIRS")
+    return f"{message}\nWith init, use {' and '.join(flags)}." if flags else message

@@ -1,0 +1,156 @@
+"""The rows of a master schedule."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from linemend._files.cells import csv_text
+from linemend._files.findings import Findings
+from linemend._files.limits import MAX_SCHEDULE_ROWS, MAX_TABLE_BYTES, too_many_rows
+from linemend._files.numbers import NumberReader, number_text
+from linemend._files.rows import MAX_MINUTES, Row, rows_of
+from linemend._files.source import Source
+from linemend._files.table import Layout, Table, read_table
+from models.errors import InputError
+from models.line import Line
+from models.schedule import Schedule, Step
+from models.telemetry.names import BadValue, shown
+from models.telemetry.records import machine_problem
+from models.telemetry.time_reader import TimeReader, read_rfc3339
+from models.telemetry.vocabulary import GENEALOGY_FIELDS, SCHEDULE_OPTIONAL, SCHEDULE_REQUIRED
+from models.times import rfc3339
+
+_LAYOUT = Layout((*SCHEDULE_REQUIRED, *SCHEDULE_OPTIONAL, *GENEALOGY_FIELDS), (SCHEDULE_REQUIRED,))
+_MAX_WEIGHT = 1e6
+_OTHER_SEPARATORS = re.compile(r";|,(?!\d)")
+
+
+@dataclass
+class ScheduleFile:
+    table: Table
+    times: TimeReader
+    steps: dict[int, Step]
+    """The sound rows, by row number."""
+
+    @property
+    def has_local_times(self) -> bool:
+        """Whether the line's time zone decides what the first start means."""
+        start = next(self.table.column("start")).strip()
+        try:
+            elsewhere = TimeReader("Etc/GMT+1", self.times.format, bare_dates=True)
+            return read_rfc3339(start) is None and elsewhere.read(start) != self.times.read(start)
+        except BadValue:
+            return False
+
+
+def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFile:
+    table = read_table(Source(path, MAX_TABLE_BYTES), _LAYOUT, line, findings.cautions.append)
+    if len(table.rows) > MAX_SCHEDULE_ROWS:
+        raise too_many_rows(path, MAX_SCHEDULE_ROWS)
+    if not table.rows:
+        fault = table.broken[0][1] if table.broken else "there are no rows under the header"
+        raise InputError(f"{path}: the schedule is empty: {fault}")
+    times = TimeReader(line.timezone, line.format, bare_dates=True)
+    times = times.settled_by(table.column("start", "finish", "ready"))
+    reader = _StepReader(table, line, times, findings)
+    steps = {row.number: step for row in rows_of(table, line, findings) if (step := reader.read(row))}
+    return ScheduleFile(table, times, steps)
+
+
+class _StepReader:
+    def __init__(self, table: Table, line: Line, times: TimeReader, findings: Findings) -> None:
+        numeric = table.column("process_minutes", "weight", "qualified")
+        numbers = NumberReader(
+            line.format.decimal, table.separator, (_numeric_part(text) for text in numeric)
+        )
+        self._table = table
+        self._line = line
+        self._findings = findings
+        self._time = cache(times.read)
+        self._minutes = cache(partial(numbers.read, most=MAX_MINUTES))
+        self._weight = cache(partial(numbers.read, most=_MAX_WEIGHT))
+        self._qualified = cache(self._read_qualified)
+
+    def read(self, row: Row) -> Step | None:
+        row.require(SCHEDULE_REQUIRED)
+        lot, group = row.name("lot"), row.name("group")
+        operation, machine = row.place()
+        start, finish, ready = (row.read(field, self._time, None) for field in ("start", "finish", "ready"))
+        minutes = row.read("process_minutes", self._minutes, None)
+        weight = row.read("weight", self._weight, 1.0)
+        qualified: dict[str, float | None] = row.read(
+            "qualified", lambda text: self._qualified(text, operation), {}
+        )
+        if not (machine or qualified):
+            row.refuse(f"lot {shown(lot)} has no qualified machine")
+        if any(row.cells.get(field, lot) not in (lot, "-") for field in GENEALOGY_FIELDS):
+            row.refuse(f"lot {shown(lot)} splits or merges, which is not supported yet")
+        if start is None or finish is None:
+            return None
+        if finish < start:
+            cells = row.cells
+            row.refuse(
+                f"finish {shown(cells['finish'])} is before start {shown(cells['start'])} (lot {shown(lot)})"
+            )
+        elif finish - start > MAX_MINUTES:
+            row.refuse(f"finish is more than a year after start (lot {shown(lot)})")
+        if not row.is_sound:
+            return None
+        usual = finish - start if minutes is None else minutes
+        process = {name: usual if own is None else own for name, own in qualified.items()}
+        if qualified and machine not in qualified:
+            self._findings.flaws.append(
+                f"{self._table.where(row.number)}: lot {shown(lot)} is planned on {shown(machine)}, "
+                "which is not among its qualified machines; it is taken to be one"
+            )
+        process.setdefault(machine, usual)
+        return Step(lot, group, operation, machine, start, finish, process, ready, weight)
+
+    def _read_qualified(self, text: str, operation: str) -> dict[str, float | None]:
+        """Each machine, and its own minutes if it has them."""
+        entries: list[str] = []
+        for entry in text.split("|"):
+            is_known = self._split(entry)[0] in self._line.operation_of
+            entries += [entry] if is_known else _OTHER_SEPARATORS.split(entry)
+        qualified: dict[str, float | None] = {}
+        for name, own in (self._split(entry) for entry in entries if entry.strip()):
+            machine = self._line.mapping.name("machine", name)
+            if self._line.operations and (problem := machine_problem(self._line, machine, operation)):
+                raise BadValue(f"{shown(text)}: {problem}")
+            minutes = None if own is None else self._minutes(own)
+            if qualified.setdefault(machine, minutes) != minutes:
+                raise BadValue(f"{shown(text)} gives {shown(machine)} two different times")
+        if not qualified:
+            raise BadValue(f"{shown(text)} leaves the lot with no qualified machine")
+        return qualified
+
+    def _split(self, entry: str) -> tuple[str, str | None]:
+        name, equals, minutes = entry.strip().rpartition("=")
+        if not equals or entry.strip() in self._line.operation_of:
+            return entry.strip(), None
+        return name.strip(), minutes.strip()
+
+
+def _numeric_part(text: str) -> str:
+    """A number, or the minutes in a list of machines. A machine called M1.2 shows no decimal mark."""
+    return " ".join(re.findall(r"(?:^|=)\s*([\d.,]+)(?=\s*(?:$|[|;]|min))", text))
+
+
+def schedule_text(schedule: Schedule) -> str:
+    return csv_text((*SCHEDULE_REQUIRED, *SCHEDULE_OPTIONAL), map(_cells, schedule.steps))
+
+
+def _cells(step: Step) -> list[str | None]:
+    usual = step.process[step.machine]
+    qualified = "|".join(
+        machine if minutes == usual else f"{machine}={number_text(minutes)}"
+        for machine, minutes in step.process.items()
+    )
+    return [
+        *(step.lot, step.group, step.operation, step.machine, rfc3339(step.start), rfc3339(step.finish)),
+        number_text(usual),
+        qualified,
+        None if step.ready is None else rfc3339(step.ready),
+        number_text(step.weight),
+    ]
