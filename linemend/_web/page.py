@@ -12,7 +12,6 @@ from models.live.views import LineStatus, LineView, StepView
 
 _TEMPLATES = Templates("linemend._web")
 _PAST_MINUTES = 30
-_LEAST_MINUTES = 240
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def _sections(view: LineView, now: float, local: PlantTime) -> list[_Section]:
     status = view.status
     queues = board.steps_by_machine(view)
     # One scale for every operation, so that a lot can be followed down the page.
-    last = max((step.finish for step in view.steps if step.status != "held"), default=now)
-    end = max(last + _PAST_MINUTES, now + _LEAST_MINUTES)
+    last_move = max((step.start for step in view.steps if change_of(step) == "moved"), default=now)
+    end = max(last_move + _PAST_MINUTES, now + status.line.horizon_minutes)
     sections = []
     for operation in status.line.operations:
         own = {machine: queues[machine] for machine in operation.machines}

@@ -1,0 +1,65 @@
+"""`linemend demo`: a simulated shift with a long failure, with no broker."""
+
+import asyncio
+from contextlib import suppress
+from math import isfinite
+from pathlib import Path
+
+import click
+
+import agents
+from linemend._cli.web_options import web_options
+from linemend._demo.live import play
+from linemend._demo.story import opening, outcome
+from linemend._files.folder import write_line_folder
+from linemend._files.recording import write_recording
+from linemend._report.write import write_report
+from linemend._web.settings import WebSettings
+from models.errors import InputError
+from simfeed.loop import compare
+from simfeed.scenarios import like_the_paper
+
+
+@click.command("demo")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="linemend-demo",
+    show_default=True,
+    help="The folder for the line, the recording and the report.",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Picks the line.")
+@click.option(
+    "--serve", is_flag=True, help="Then play the shift with the control-room page and /metrics live."
+)
+@click.option("--speed", default=120.0, show_default=True, help="With --serve: times faster than real time.")
+@web_options
+def command(
+    out: Path,
+    seed: int,
+    serve: bool,
+    speed: float,
+    web_host: str,
+    web_port: int,
+    web_token: str | None,
+    web_open: bool,
+) -> None:
+    """Simulate a shift with a long failure, recover, and write a report."""
+    if not (isfinite(speed) and speed > 0):
+        raise InputError(f"--speed: must be a positive number, not {speed:g}")
+    settings = WebSettings(web_host, web_port, web_token, web_open) if serve else None
+    scenario = like_the_paper(seed)
+    line, schedule = scenario.line, scenario.schedule
+    folder, recording, report = out / "line", out / "events.jsonl", out / "report.html"
+    write_line_folder(folder, line, schedule)
+    click.echo(opening(scenario))
+    click.echo("Simulating. The first run also compiles the solver, which takes longer.\n", err=True)
+    trials = compare(scenario, agents.embedded)
+    ours = trials["linemend"]
+    write_recording(recording, ours.events)
+    write_report(report, line, schedule, ours.events, ours.outputs, comparison=trials, simulated=True)
+    click.echo(outcome(scenario, trials))
+    click.echo(f"\nLine folder: {folder}\nRecording:   {recording}\nReport:      {report}")
+    if settings is not None:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(play(scenario, settings, speed, click.echo))

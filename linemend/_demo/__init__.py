@@ -1,0 +1,1 @@
+"""The demonstration shift: told on the terminal, or played live."""

@@ -1,0 +1,57 @@
+"""Play a scenario at speed behind the control-room page."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+
+import agents
+from linemend._drawing.wording import PlantTime, counted, number
+from linemend._web.server import serve
+from linemend._web.settings import WebSettings
+from models.messages import RECOVERY_PLAN, WINDOW_RISK, Output
+from models.times import from_rfc3339
+from simfeed.loop import Scenario, drive
+from streams.metrics import Metrics
+
+_LEAD_IN_SECONDS = 10.0
+_STEP_SECONDS = 0.25
+_LONGEST_STEP_MINUTES = 30.0  # so that the page is served between steps at any speed
+
+
+async def play(scenario: Scenario, settings: WebSettings, speed: float, say: Callable[[str], None]) -> None:
+    """Begin shortly before the scenario's last failure, and serve until stopped."""
+    stopped = asyncio.Event()
+    with suppress(NotImplementedError):  # Windows has no such handlers
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
+    assert scenario.end is not None
+    floor, runner = scenario.floor(), agents.embedded(scenario.line, scenario.schedule)
+    runner.observer = metrics = Metrics(runner)
+    step = min(_STEP_SECONDS * speed / 60, _LONGEST_STEP_MINUTES)
+
+    def advance(until: float) -> None:
+        for item in drive(floor, runner, until):
+            if isinstance(item, dict) and (news := _news(item, scenario.line.timezone)):
+                say(news)
+
+    advance(max(scenario.failures[-1].start - _LEAD_IN_SECONDS * speed / 60, scenario.start))
+    async with serve(runner, metrics, settings) as url:
+        say(f"\nPlaying the shift at {speed:g} times real time. Ctrl-C stops it.")
+        say(f"Control room: {url}\nMetrics:      {url}metrics")
+        while floor.now < scenario.end and not stopped.is_set():
+            await asyncio.sleep(min(step * 60 / speed, _STEP_SECONDS))
+            advance(min(floor.now + step, scenario.end))
+        if not stopped.is_set():
+            say("The shift is over. The page stays up until Ctrl-C.")
+            await stopped.wait()
+
+
+def _news(output: Output, timezone: str) -> str | None:
+    if output["type"] == RECOVERY_PLAN:
+        moved, delay = counted(output["moved_lots"], "lot"), number(output["total_delay_minutes"])
+        text = f"plan for {output['operation']} ({output['cause']}): {moved} moved, {delay} min of delay"
+    elif output["type"] == WINDOW_RISK:
+        text = f"{output['lot']} is {output['level']} in {output['window']}"
+    else:
+        return None
+    return f"  {PlantTime(timezone).time(from_rfc3339(output['time']))}  {text}"

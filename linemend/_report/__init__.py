@@ -1,0 +1,1 @@
+"""The shift report: one self-contained HTML file."""
