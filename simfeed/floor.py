@@ -18,6 +18,13 @@ Telemetry = LotMove | MachineState
 USUAL_NOISE = 0.01
 
 
+def process_factor(step: Step, noise: float, seed: int) -> float:
+    """Actual over planned process time: the same on any machine at any time, and so for every strategy."""
+    if not noise:
+        return 1.0
+    return Random(f"{seed}/{step.lot}/{step.operation}").lognormvariate(-(noise**2) / 2, noise)
+
+
 class Floor:
     def __init__(
         self,
@@ -31,8 +38,7 @@ class Floor:
     ) -> None:
         """Before `start`, the floor is taken to have followed the master schedule, and reports nothing.
 
-        `noise` is the relative spread of process times. A lot's draw depends on the seed, the lot and the
-        operation alone, so it is the same under every strategy.
+        `noise` is the relative spread of process times.
         """
         self.line, self.schedule = line, schedule
         self.start = schedule.start if start is None else start
@@ -187,12 +193,8 @@ class Floor:
     def _started(self, job: Job) -> int:
         step, now = job.step, int(self._env.now)
         self._report(job, "start", job.machine)
-        minutes = step.process[job.machine]
-        if self._noise:
-            random = Random(f"{self._seed}/{step.lot}/{step.operation}")
-            minutes *= random.lognormvariate(-(self._noise**2) / 2, self._noise)
         job.planned_start = now
-        return to_ticks(minutes)
+        return to_ticks(step.process[job.machine] * process_factor(step, self._noise, self._seed))
 
     def _finished(self, job: Job) -> None:
         step, now = job.step, int(self._env.now)

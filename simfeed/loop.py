@@ -12,7 +12,8 @@ from simfeed.failures import Failure
 from simfeed.floor import Floor, Telemetry
 from simfeed.outcomes import Outcome, measure
 
-STRATEGIES = {"wait": "wait", "move": "move", "move-late": "move-late", "linemend": "auto"}
+OURS = "linemend"
+STRATEGIES = {"wait": "wait", "move": "move", "move-late": "move-late", OURS: "auto"}
 """The names under which strategies are compared, and what the solver calls each."""
 _TICK_MINUTES = 5.0
 _CHECK_MINUTES = 120.0

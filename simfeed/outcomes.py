@@ -20,6 +20,7 @@ class Run:
     machine: str | None = None
     start: float | None = None
     finish: float | None = None
+    arrived: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +42,9 @@ class BrokenWindow:
     window: str
     deadline: float
     overrun_minutes: float
+
+    def to_json(self) -> dict[str, str | float]:
+        return {"lot": self.lot, "window": self.window, "overrun_minutes": round(self.overrun_minutes, 2)}
 
 
 @dataclass(frozen=True)
@@ -131,12 +135,17 @@ class _Log:
     @staticmethod
     def _note(run: Run, event: LotMove) -> None:
         if event.move == "arrive":
+            run.arrived = _earlier(run.arrived, event.time)
             return
         run.machine = event.machine or run.machine or run.step.machine
         if event.move == "start":
-            run.start = event.time if run.start is None else min(run.start, event.time)
+            run.start = _earlier(run.start, event.time)
         else:
-            run.finish = event.time if run.finish is None else min(run.finish, event.time)
+            run.finish = _earlier(run.finish, event.time)
+
+
+def _earlier(known: float | None, time: float) -> float:
+    return time if known is None else min(known, time)
 
 
 class _History:

@@ -34,13 +34,19 @@ def without_the_failure(scenario: Scenario) -> Scenario:
     return replace(scenario, failures=scenario.failures[:-1])
 
 
+def steady_span(schedule: Schedule) -> tuple[float, float]:
+    """When the line is full, and stays so for long enough to feel a failure."""
+    return schedule.start + _EDGE_MINUTES, schedule.end - 2 * _EDGE_MINUTES
+
+
 def example_failure(line: Line, schedule: Schedule) -> Failure:
     """Among failures at a lot's planned start, the one whose cost of waiting is nearest the paper's."""
+    first, last = steady_span(schedule)
     candidates = []
     for machine in line.operation(EXAMPLE_OPERATION).machines:
         steps = [step for step in schedule.steps if step.machine == machine]
         for place, step in enumerate(steps):
-            if schedule.start + _EDGE_MINUTES <= step.start <= schedule.end - 2 * _EDGE_MINUTES:
+            if first <= step.start <= last:
                 cost = _cost_of_waiting(schedule, steps[place:], step.start + _EXAMPLE_MINUTES)
                 candidates.append((abs(cost - _EXAMPLE_WAIT_DELAY), machine, step.start))
     _, machine, start = min(candidates)

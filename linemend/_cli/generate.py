@@ -1,0 +1,74 @@
+"""`linemend generate`: write a synthetic line folder."""
+
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import click
+
+from linemend._cli.new_folder import force_option, require_free
+from linemend._drawing.wording import counted
+from linemend._files.folder import write_line_folder
+from linemend._files.recording import write_recording
+from models.errors import InputError
+from models.telemetry.mapping import Format
+from models.telemetry.names import BadValue
+from models.telemetry.time_reader import TimeReader
+from models.times import rfc3339
+from simfeed.failures import random_failures
+from simfeed.floor import USUAL_NOISE, Floor
+from simfeed.generator import LineSettings, generate
+
+_USUAL = LineSettings()
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("folder", metavar="LINE_DIR", type=click.Path(path_type=Path))
+@click.option("--seed", type=int, default=_USUAL.seed, help="The same seed and sizes give the same files.")
+@click.option(
+    "--machines",
+    default=",".join(map(str, _USUAL.machines)),
+    metavar="N,N,N,N",
+    help="How many at each of the four operations.",
+)
+@click.option("--groups", type=int, default=_USUAL.groups, help="Product groups.")
+@click.option("--lots", type=int, default=_USUAL.lots, help="Lots.")
+@click.option("--days", type=float, default=_USUAL.days, help="The span that the lots fill.")
+@click.option("--line-id", default=_USUAL.line_id, help="The line's id.")
+@click.option("--start", default=rfc3339(_USUAL.start), metavar="TIME", help="UTC unless it has an offset.")
+@click.option("--slack/--no-slack", default=True, help="Pad each lot's slot for short stops.")
+@click.option("--events", is_flag=True, help="Also write events.jsonl: a simulated run with random failures.")
+@force_option
+def command(folder: Path, machines: str, start: str, events: bool, force: bool, **sizes: Any) -> None:
+    """Write a synthetic line folder, like the line in the paper."""
+    settings = LineSettings(machines=_counts(machines), start=_time(start), **sizes)
+    require_free(folder, force)
+    line, schedule = generate(settings)
+    write_line_folder(folder, line, schedule)
+    click.echo(
+        f"Wrote {folder}: {counted(len(schedule.routes), 'lot')} on {len(line.operation_of)} machines, "
+        f"from {rfc3339(schedule.start)} to {rfc3339(schedule.end)}."
+    )
+    if events:
+        failures = random_failures(line, schedule.start, schedule.end, settings.seed)
+        floor = Floor(line, schedule, failures, noise=USUAL_NOISE, seed=settings.seed)
+        count = write_recording(folder / "events.jsonl", floor.run_until(inf))
+        long = sum(failure.minutes >= line.long_failure_minutes for failure in failures)
+        click.echo(
+            f"Wrote {folder / 'events.jsonl'}: {counted(count, 'simulated event')}, with "
+            f"{counted(len(failures) - long, 'short stop')}, {counted(long, 'long failure')} and no recovery."
+        )
+
+
+def _counts(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(count) for count in text.split(","))
+    except ValueError:
+        raise InputError(f"--machines: {text!r} is not a list of counts such as 11,3,8,15") from None
+
+
+def _time(text: str) -> float:
+    try:
+        return TimeReader("UTC", Format(), bare_dates=True).read(text)
+    except BadValue as error:
+        raise InputError(f"--start: {error}") from None

@@ -1,0 +1,42 @@
+"""Run cases on several cores. Results keep the cases' order, so they do not depend on the core count."""
+
+import os
+import signal
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import TypeVar
+
+Case = TypeVar("Case")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Pool:
+    jobs: int = 1
+    progress: Callable[[int, int], None] | None = None
+    """Told how many cases are done, and how many there are."""
+
+    def map(self, run: Callable[[Case], Result], cases: Sequence[Case]) -> list[Result]:
+        jobs = min(self.jobs, len(cases))
+        if jobs <= 1:
+            return [self._count(run(case), done, len(cases)) for done, case in enumerate(cases, 1)]
+        # Not fork: the progress bar has a thread. Ctrl-C is the parent's to handle.
+        executor = ProcessPoolExecutor(
+            jobs, get_context("spawn"), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+        )
+        try:
+            results = executor.map(run, cases)
+            return [self._count(result, done, len(cases)) for done, result in enumerate(results, 1)]
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+    def _count(self, result: Result, done: int, total: int) -> Result:
+        if self.progress is not None:
+            self.progress(done, total)
+        return result
