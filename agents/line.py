@@ -9,6 +9,7 @@ from models.live.chain import Arrivals, Solved, pending_arrivals, take_answer
 from models.live.clock import in_schedule_time, screen, unconfirmed
 from models.live.live_line import LiveLine
 from models.live.state import LineState, Proposal
+from models.live.triggers import end_burst
 from models.messages import Output, dead_letter
 from models.schedule import Schedule
 from models.telemetry.events import LotMove, MachineState, SchedulePart, Tick
@@ -45,12 +46,19 @@ class LineAgent:
             return []
         take_answer(self.live.state, solved)
         outputs: list[Output] = []
-        if solved.wanted:
+        if solved.plan is not None and solved.wanted:
             outputs.append(solved.plan)
             self.live.outdated = True
         if self._head.chain is None:
             outputs += decide(self.live, self._rescue)
         return self._go_on(outputs)
+
+    def end_batch(self) -> list[Output]:
+        return self._decide_after_change() if self._head.needs and end_burst(self.live.state) else []
+
+    def recover(self) -> None:
+        del self._head.waiting[:]
+        self.live = LiveLine(self.live.state)
 
     def adopt_folder_schedule(self) -> list[Output]:
         on_folder_schedule(self.live, self._folder_schedule)

@@ -3,7 +3,7 @@
 from models.live.live_line import LiveLine
 from models.live.observe import observe_move
 from models.live.risk import settle_windows
-from models.live.triggers import review_flag, review_start
+from models.live.triggers import review_flag, review_late_move, review_start
 from models.messages import WindowRisk
 from models.telemetry.events import LotMove
 
@@ -19,6 +19,10 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
     if event.move in ("hold", "release", "scrap") or event.operation is None:
         review_flag(state, event.lot, event.move)
         return []
+    if state.schedule.step(event.lot, event.operation) is None:
+        live.unscheduled.add(event.lot)
+    if event.time < state.head.planned_at:
+        review_late_move(state, event)
     visit = state.lots[event.lot].visits[event.operation]
     if visit.machine is None:
         return []

@@ -31,6 +31,8 @@ def to_parts(line: Line, schedule: Schedule, time: float, size: int = PART_CHARA
 
 def from_parts(line: Line, parts: Sequence[SchedulePart]) -> Schedule:
     """`parts` are all the parts of one schedule, in order."""
+    if not parts:
+        raise InputError("parts of the published schedule are missing")
     try:
         packed = base64.b64decode("".join(part.data for part in parts))
         document = zlib.decompressobj().decompress(packed, _MOST_UNPACKED_BYTES)

@@ -32,7 +32,10 @@ class EmbeddedRunner:
         return self._drain(self._line.handle(Tick(self._line_id, time)))
 
     def finish(self) -> list[Output]:
-        return self._counted(self._line.finish())
+        return self._drain(self._line.end_batch() + self._line.finish())
+
+    def unscheduled_lots(self) -> list[str]:
+        return sorted(self._line.live.unscheduled)
 
     def line_ids(self) -> list[str]:
         return [self._line_id]
@@ -67,7 +70,7 @@ class EmbeddedRunner:
             assert task is not None
             self.tasks.append(task)
             answers.append(self._operations.solve(task))
-            report_solve(self.observer, answers[-1].solved.plan)
+            report_solve(self.observer, answers[-1].message)
             taken = self._line.take(answers[-1].solved)
             if triggered is not None and any(output["type"] == RECOVERY_PLAN for output in taken):
                 self.observer.planned(self._line_id, perf_counter() - triggered)

@@ -27,6 +27,12 @@ class LineHandler(Protocol):
     def take(self, solved: Solved) -> list[Output]:
         """An answer to anything but the pending request is dropped."""
 
+    def end_batch(self) -> list[Output]:
+        """No more input is at hand. Call only while `pending` gives None."""
+
+    def recover(self) -> None:
+        """Drop the input on which the handler raised, and derive everything from the state again."""
+
     def adopt_folder_schedule(self) -> list[Output]:
         """Call once on a restored line, while `pending` gives None, in case its folder was edited."""
 

@@ -27,6 +27,7 @@ OPTIMISING = ("auto", "search", "mip")
 @dataclass(frozen=True)
 class Answer:
     solved: Solved
+    message: RecoveryPlan
     task: Task
     plan: Plan
     """The solver's own plan, for the task's optimised lots."""
@@ -46,7 +47,9 @@ def answer(task: Task, strategy: str, options: SolveOptions) -> Answer:
         best = min([best, in_force, waiting, *_proposed(task)], key=lambda plan: rank(plan)[:3])
     message = _message(task, best, _solver(task, found, best, strategy), waiting)
     wanted = _meets(task.need.condition, best, in_force, options.min_gain_minutes)
-    return Answer(Solved(task.line.id, task.request, message, wanted, _arrivals(task, best)), task, found)
+    return Answer(
+        Solved(task.line.id, task.request, message, wanted, _arrivals(task, best)), message, task, found
+    )
 
 
 def refine(first: Answer, options: SolveOptions) -> Proposal | None:
@@ -57,7 +60,7 @@ def refine(first: Answer, options: SolveOptions) -> Proposal | None:
         return None
     slots = {row.lot: Slot(row.machine, task.now + row.start) for row in better.assignments}
     reasons = {row.lot: row.reason for row in better.assignments if row.reason}
-    improves = first.solved.plan["id"]
+    improves = first.message["id"]
     return Proposal(task.line.id, task.operation, improves, slots, reasons, better.solver.backend)
 
 

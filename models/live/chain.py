@@ -30,7 +30,8 @@ class Solved:
 
     line: str
     request: str
-    plan: RecoveryPlan
+    plan: RecoveryPlan | None
+    """None if the agent itself failed."""
     wanted: bool
     """The plan meets the condition under which it was asked for."""
     arrivals: dict[str, dict[str, float]]
@@ -69,8 +70,9 @@ def take_answer(state: LineState, solved: Solved) -> None:
     chain, incident = head.chain, head.incident
     need = chain.needs.pop(0)
     chain.arrivals.pop(need.operation, None)
-    _note_lost_lots(state, solved.plan)
-    if solved.wanted:
+    if solved.plan is not None:
+        _note_lost_lots(state, solved.plan)
+    if solved.plan is not None and solved.wanted:
         if incident.revision != chain.revision:
             incident.revision, incident.open = chain.revision, True
             note_revision(state, drift=need.cause == "drift")

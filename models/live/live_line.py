@@ -10,6 +10,8 @@ class LiveLine:
     def __init__(self, state: LineState) -> None:
         self.state = state
         self.down = {name for name, machine in state.machines.items() if machine.down_since is not None}
+        self.unscheduled: set[str] = set()
+        """Lots seen where the schedule does not have them. The runner reports and empties it."""
         self.outdated = False
         """Set after a change that the projection cannot follow step by step."""
         self._project()

@@ -2,8 +2,11 @@
 
 from models.live.projection import Projection
 from models.live.state import Condition, LineState, Need
-from models.times import EPSILON
+from models.messages import RecoveryPlan
+from models.telemetry.events import LotMove
+from models.times import EPSILON, from_rfc3339
 
+LATE = "late-telemetry"
 _STORM_MINUTES = 60.0
 _FLIPS_AN_HOUR = 3
 _ESTIMATES_AN_HOUR = 6
@@ -67,6 +70,29 @@ def review_start(state: LineState, lot: str, operation: str) -> None:
             state.head.needs[f"drift/{operation}"] = Need(operation, "drift", "always", _drift_time(state))
 
 
+def review_late_move(state: LineState, event: LotMove) -> None:
+    """A plan made without an event from before its time may be wrong. A burst of them is answered once."""
+    operation = event.operation or ""
+    plan = state.plans.get(operation)
+    if state.incident is None or plan is None or event.time >= from_rfc3339(plan["time"]) - EPSILON:
+        return
+    key = f"{LATE}/{operation}"
+    need = state.head.needs.get(key)
+    if need is None:
+        not_before = max(_paced(state, key, _LOT_CHANGES_AN_HOUR), state.clock + EPSILON)
+        need = state.head.needs[key] = Need(operation, LATE, "if-better", not_before)
+    if _contradicts(state, plan, event):
+        need.condition = "always"
+
+
+def end_burst(state: LineState) -> bool:
+    """No more late events are at hand, so they need not wait for the clock to move."""
+    needs = [need for need in state.head.needs.values() if need.cause == LATE]
+    for need in needs:
+        need.not_before -= 2 * EPSILON
+    return bool(needs)
+
+
 def review_drift(state: LineState, projection: Projection) -> None:
     if state.clock >= _drift_time(state) and state.clock > state.head.drift_excused_until:
         for operation in {run.step.operation for run in projection.drifting}:
@@ -96,6 +122,17 @@ def _note_return(state: LineState, machine_id: str, early: bool) -> None:
         for need in replan_all(state, "early-return", "if-better", place):
             need.not_before = not_before
             state.head.needs[f"return/{need.operation}"] = need
+
+
+def _contradicts(state: LineState, plan: RecoveryPlan, event: LotMove) -> bool:
+    row = next((row for row in plan["assignments"] if row["lot"] == event.lot), None)
+    if event.move == "arrive":
+        return row is None
+    if row is None:
+        return event.move == "start"
+    expected = from_rfc3339(row["start"] if event.move == "start" else row["finish"])
+    elsewhere = event.machine not in (None, row["machine"])
+    return elsewhere or abs(expected - event.time) > state.line.drift_tolerance_minutes
 
 
 def _concerns(state: LineState, lot: str, operation: str, released: bool) -> bool:

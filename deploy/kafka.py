@@ -1,0 +1,193 @@
+"""Start a one-node Apache Kafka on loopback, for development and tests: `python -m deploy.kafka`."""
+
+import argparse
+import base64
+import fcntl
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+VERSION = "4.1.0"
+_POM = f"""<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>linemend</groupId><artifactId>local-kafka</artifactId><version>1</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{VERSION}</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
+    </dependency>
+  </dependencies>
+</project>
+"""
+_COPY_DEPENDENCIES = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+_START_SECONDS = 120
+
+
+class KafkaUnavailable(RuntimeError):
+    pass
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def jars() -> Path:
+    """Kafka and its dependencies, fetched with Maven once and kept in the user's cache."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "linemend"
+    cache.mkdir(parents=True, exist_ok=True)
+    folder = cache / f"kafka-{VERSION}"
+    with (cache / "kafka.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            with tempfile.TemporaryDirectory(dir=cache) as scratch:
+                (Path(scratch) / "pom.xml").write_text(_POM)
+                options = ["-q", "-B", "-DoutputDirectory=jars", "-DincludeScope=runtime"]
+                _run([_tool("mvn"), *options, _COPY_DEPENDENCIES], Path(scratch))
+                (Path(scratch) / "jars").rename(folder)
+    return folder
+
+
+class LocalKafka:
+    """Its data lives in `folder`, so it can be stopped and started again."""
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int | None = None,
+        properties: Mapping[str, str] | None = None,
+        format_options: Sequence[str] = (),
+        protocol: str = "PLAINTEXT",
+    ) -> None:
+        self.port = port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self._folder = folder
+        self._format_options = format_options
+        self._process: subprocess.Popen[bytes] | None = None
+        controller, internal = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+        self._properties = {
+            "process.roles": "broker,controller",
+            "node.id": "1",
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "inter.broker.listener.name": "INTERNAL",
+            "listeners": f"CLIENT://{self.address},INTERNAL://{internal},CONTROLLER://{controller}",
+            "advertised.listeners": f"CLIENT://{self.address},INTERNAL://{internal}",
+            "listener.security.protocol.map": f"CLIENT:{protocol},INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "log.dirs": str(folder / "data"),
+            "offsets.topic.replication.factor": "1",
+            "offsets.topic.num.partitions": "1",
+            "transaction.state.log.replication.factor": "1",
+            "transaction.state.log.min.isr": "1",
+            "transaction.state.log.num.partitions": "1",
+            "group.initial.rebalance.delay.ms": "0",
+            "group.min.session.timeout.ms": "1000",
+            **(properties or {}),
+        }
+
+    def __enter__(self) -> "LocalKafka":
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        settings = self._folder / "server.properties"
+        settings.write_text("".join(f"{name}={value}\n" for name, value in self._properties.items()))
+        # One quick compiler and one collector thread start sooner and leave the cores to the workers.
+        java = [
+            _tool("java"),
+            "-Xmx768m",
+            "-XX:+UseSerialGC",
+            "-XX:TieredStopAtLevel=1",
+            "-cp",
+            f"{jars()}/*",
+        ]
+        if not (self._folder / "data").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            formatting = ["format", f"--cluster-id={cluster}", "-c", str(settings), *self._format_options]
+            _run([*java, "kafka.tools.StorageTool", *formatting], self._folder)
+        log = self._folder / "kafka.log"
+        with log.open("wb") as output:
+            self._process = subprocess.Popen(
+                [*java, "kafka.Kafka", str(settings)], stdout=output, stderr=subprocess.STDOUT
+            )
+        deadline = time.monotonic() + _START_SECONDS
+        while b"Kafka Server started" not in log.read_bytes():
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                self.kill()
+                raise KafkaUnavailable(f"Kafka did not start on {self.address}:\n{log.read_text()[-3000:]}")
+            time.sleep(0.1)
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.terminate()
+            try:
+                self._process.wait(30)
+            except subprocess.TimeoutExpired:
+                self.kill()
+
+    def kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+
+    def send_signal(self, number: int) -> None:
+        if self._process is not None:
+            self._process.send_signal(number)
+
+    def wait(self) -> None:
+        if self._process is not None:
+            self._process.wait()
+
+
+def _tool(name: str) -> str:
+    path = shutil.which(name)
+    if path is None:
+        raise KafkaUnavailable(
+            f"`{name}` is not on the PATH. Install Java 17 or later and Maven "
+            "(on Debian or Ubuntu: apt-get install default-jre-headless maven)."
+        )
+    return path
+
+
+def _run(command: list[str], folder: Path) -> None:
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if result.returncode:
+        raise KafkaUnavailable(f"{Path(command[0]).name} failed:\n{(result.stdout + result.stderr)[-3000:]}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--port", type=int, default=9092)
+    port = parser.parse_args().port
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="linemend-kafka-") as scratch:
+        kafka = LocalKafka(Path(scratch), port)
+        try:
+            kafka.start()
+            print(f"Kafka {VERSION} is on {kafka.address}. Ctrl-C stops it and deletes its data.", flush=True)
+            kafka.wait()
+        except KafkaUnavailable as error:
+            sys.exit(str(error))
+        except KeyboardInterrupt:
+            pass
+        finally:
+            kafka.stop()
+
+
+if __name__ == "__main__":
+    main()

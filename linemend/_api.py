@@ -1,0 +1,79 @@
+"""The public Python API. Import these names from `linemend`."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from linemend._files.folder import read_line_folder
+from linemend._replay.run import Replay
+from models.errors import InputError as InputError
+from models.recovery import solve as _solvers
+from models.recovery.checker import PlanError as PlanError
+from models.recovery.checker import check_plan as check_plan
+from models.recovery.options import SolveOptions
+from models.recovery.plan import Assignment as Assignment
+from models.recovery.plan import Plan as Plan
+from models.recovery.plan import SolverReport as SolverReport
+from models.recovery.plan import Violation as Violation
+from models.recovery.problem import Conversion as Conversion
+from models.recovery.problem import Lot as Lot
+from models.recovery.problem import Machine as Machine
+from models.recovery.problem import Problem as Problem
+from models.recovery.problem import Slot as Slot
+from models.recovery.problem_file import load_problem as load_problem
+from models.times import to_minutes
+
+
+def solve(
+    problem: Problem,
+    strategy: str = "auto",
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    work: int | None = None,
+    threads: int | None = None,
+    min_gain_minutes: float = 0.0,
+    freeze_minutes: float = 0.0,
+) -> Plan:
+    """Re-plan one operation, and return a checked plan. The options are those of `linemend solve`.
+
+    Without `time_limit` (seconds), the same problem, seed and work give the same plan on any number of cores.
+    Raises InputError for a problem or an option that makes no sense.
+    """
+    options = SolveOptions(
+        seed=seed,
+        time_limit=time_limit,
+        work=work,
+        threads=threads,
+        min_gain_minutes=min_gain_minutes,
+        freeze_minutes=freeze_minutes,
+    )
+    return _solvers.solve(problem, strategy, options)
+
+
+def replay(
+    line_folder: str | PathLike[str],
+    *recordings: str | PathLike[str],
+    strategy: str = "auto",
+    seed: int = 0,
+    start: datetime | None = None,
+    until: datetime | None = None,
+) -> Iterator[dict[str, Any]]:
+    """Run recordings through the agents. Yields the messages that `linemend replay --json` prints.
+
+    `start` and `until` need a time zone. Raises InputError for files that cannot be used.
+    """
+    line, schedule = read_line_folder(Path(line_folder))
+    paths = [Path(path) for path in recordings]
+    run = Replay(line, schedule, paths, strategy, seed, _minutes("start", start), _minutes("until", until))
+    for output in run.outputs():
+        yield dict(output)
+    yield run.summary()
+
+
+def _minutes(name: str, moment: datetime | None) -> float | None:
+    if moment is not None and moment.tzinfo is None:
+        raise InputError(f"{name}: {moment} has no time zone")
+    return None if moment is None else to_minutes(moment)

@@ -1,0 +1,1 @@
+"""Replay recordings through the embedded runner, and tell the result."""

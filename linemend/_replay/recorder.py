@@ -1,0 +1,94 @@
+"""Save a line's events as a line folder and a recording."""
+
+import gzip
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from io import BufferedIOBase
+from math import inf
+from pathlib import Path
+
+import orjson
+
+from linemend._files.folder import write_line_folder
+from models.errors import InputError
+from models.line import Line
+from models.publication import from_parts
+from models.schedule import Schedule
+from models.telemetry.events import Event, MachineState, SchedulePart
+
+
+class Recorder:
+    """Writes nothing until an event is in range, so an empty range leaves no folder behind."""
+
+    def __init__(
+        self, path: Path, line: Line, schedule: Schedule, start: float | None, until: float | None
+    ) -> None:
+        self.path = path
+        self.events = 0
+        self.published: str | None = None
+        """The digest of the folder's schedule, if it came from the topic."""
+        self.past_the_end = False
+        self._line, self._schedule = line, schedule
+        self._start, self._until = start or -inf, until or inf
+        self._parts: dict[str, dict[int, SchedulePart]] = {}
+        self._down: dict[str, list[MachineState]] = {}
+        self._time = -inf
+        self._file: BufferedIOBase | None = None
+
+    def add(self, events: Iterable[Event]) -> None:
+        """Flushes at the end, so that even a killed recorder leaves a readable file."""
+        for event in events:
+            if isinstance(event, SchedulePart):
+                self._add_part(event)
+                continue
+            self.past_the_end = event.time > self._until
+            if event.time < self._start:
+                self._note(event)
+            elif not self.past_the_end:
+                self._time = event.time
+                self._write(event)
+        if self._file is not None:
+            self._file.flush()
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _add_part(self, part: SchedulePart) -> None:
+        """A schedule from before the range goes in the folder, and a later one in the recording."""
+        if self.past_the_end:
+            return
+        if self._file is not None:
+            self._write(replace(part, time=self._time))
+            return
+        parts = self._parts.setdefault(part.schedule, {})
+        parts[part.part] = part
+        if len(parts) == part.parts:
+            del self._parts[part.schedule]
+            with suppress(InputError):  # the workers refused it too
+                self._schedule = from_parts(self._line, [parts[number] for number in sorted(parts)])
+                self.published = part.schedule
+
+    def _note(self, event: Event) -> None:
+        """A machine that is down when the range begins is carried into it."""
+        if isinstance(event, MachineState) and event.state == "up":
+            self._down.pop(event.machine, None)
+        elif isinstance(event, MachineState):
+            reports = self._down.setdefault(event.machine, [])
+            if not reports or event.expected_up is not None:
+                reports[1:] = [event]
+
+    def _write(self, event: Event) -> None:
+        pending: list[Event] = [event]
+        if self._file is None:
+            write_line_folder(self.path.parent, self._line, self._schedule)
+            self._file = gzip.open(self.path, "wb", 6) if self.path.suffix == ".gz" else self.path.open("wb")  # noqa: SIM115
+            carried = [report for reports in self._down.values() for report in reports]
+            begun = [
+                replace(part, time=event.time) for parts in self._parts.values() for part in parts.values()
+            ]
+            pending = [*sorted(carried, key=lambda report: report.time), *begun, event]
+        for item in pending:
+            self._file.write(orjson.dumps(item.to_message(), option=orjson.OPT_APPEND_NEWLINE))
+            self.events += 1

@@ -1,0 +1,98 @@
+"""One replay: its outputs as they come, and then its summary."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import agents
+from linemend._files.recording import read_recordings
+from models.errors import InputError
+from models.line import Line
+from models.messages import DEAD_LETTER, FORMAT_VERSION, RECOVERY_PLAN, WINDOW_RISK, Output, RecoveryPlan
+from models.schedule import Schedule
+from models.telemetry.events import Event, Rejected
+from models.times import from_rfc3339, rfc3339
+
+
+class Replay:
+    def __init__(
+        self,
+        line: Line,
+        schedule: Schedule,
+        paths: Sequence[Path],
+        strategy: str = "auto",
+        seed: int = 0,
+        start: float | None = None,
+        until: float | None = None,
+        refine: bool = False,
+    ) -> None:
+        self.line, self.schedule, self._paths = line, schedule, paths
+        self._start, self._until = start or -inf, until or inf
+        self._runner = agents.embedded(line, schedule, strategy, seed, refine=refine)
+        self._counts: Counter[str] = Counter()
+        self._incidents: set[str] = set()
+        self._broken: set[tuple[str, str]] = set()
+        self._events = 0
+        self.in_force: dict[str, RecoveryPlan] = {}
+
+    def outputs(self) -> Iterator[Output]:
+        """Events before the start build the state, so a machine that is already down is known to be."""
+        feed, start, until = self._runner.feed, self._start, self._until
+        for event in read_recordings(self._paths, self.line, self.schedule):
+            if not isinstance(event, Rejected):
+                if event.time > until:
+                    break
+                self._events += event.time >= start
+            if outputs := feed(event):
+                yield from self._tally(outputs)
+        if not self._events:
+            names = ", ".join(map(str, self._paths))
+            raise InputError(f"{names}: no event lies {describe_range(start, until)}")
+        yield from self._tally(self._runner.finish())
+
+    def events(self) -> Iterator[Event]:
+        """The events in range, read again, less any stamped past the point that the clock reached."""
+        until = min(self._until, self._runner.status().clock or inf)
+        for event in read_recordings(self._paths, self.line, self.schedule, warn=lambda message: None):
+            if not isinstance(event, Rejected) and self._start <= event.time <= until:
+                yield event
+
+    def summary(self) -> dict[str, Any]:
+        status = self._runner.status()
+        return {
+            "type": "summary",
+            "version": FORMAT_VERSION,
+            "line": self.line.id,
+            "time": None if status.clock is None else rfc3339(status.clock),
+            "events": self._events,
+            "dead_letters": self._counts[DEAD_LETTER],
+            "incidents": len(self._incidents),
+            "open_incident": status.incident.id if status.incident else None,
+            "plans": self._counts[RECOVERY_PLAN],
+            "risk_changes": self._counts[WINDOW_RISK],
+            "windows_broken": len(self._broken),
+            "unscheduled_lots": self._runner.unscheduled_lots(),
+            "solve_seconds": round(self._runner.solve_seconds, 3),
+        }
+
+    def _tally(self, outputs: list[Output]) -> Iterator[Output]:
+        for output in outputs:
+            if output["type"] == RECOVERY_PLAN:
+                self.in_force[output["operation"]] = output
+            if output["type"] != DEAD_LETTER and from_rfc3339(output["time"]) < self._start:
+                continue
+            self._counts[output["type"]] += 1
+            if output["type"] == RECOVERY_PLAN:
+                self._incidents.add(output["incident"])
+            elif output["type"] == WINDOW_RISK:
+                note = self._broken.add if output["level"] == "violated" else self._broken.discard
+                note((output["lot"], output["window"]))
+            yield output
+
+
+def describe_range(start: float, until: float) -> str:
+    ends = [f"from {rfc3339(start)}"] if start > -inf else []
+    ends += [f"until {rfc3339(until)}"] if until < inf else []
+    return f"in the range {' '.join(ends)}" if ends else "in it"

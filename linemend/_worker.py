@@ -1,0 +1,71 @@
+"""Wire the agents, the Kafka runner and the web server into one process."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal, NoReturn
+
+import uvloop
+
+from agents.line import LineAgent
+from agents.operation import OperationAgent
+from linemend._web.server import serve
+from linemend._web.settings import WebSettings
+from models.errors import InputError
+from models.line import Line
+from models.recovery.options import SolveOptions
+from models.recovery.solve import warm_up
+from models.schedule import Schedule
+from streams.kafka.context import WorkerSetup
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.worker import Worker
+from streams.metrics import Metrics
+
+log = logging.getLogger("linemend")
+
+
+def run_worker(
+    kafka: KafkaSettings,
+    lines: Mapping[str, tuple[Line, Schedule]],
+    strategy: str,
+    options: SolveOptions,
+    refining: SolveOptions | None,
+    clock: Literal["wall", "events"],
+    session_timeout: float,
+    web: WebSettings,
+) -> NoReturn:
+    operations = OperationAgent(strategy, options, refining)
+    setup = WorkerSetup(
+        kafka, lines, partial(LineAgent, strategy=strategy), operations, clock, session_timeout
+    )
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # until it runs, there is nothing to save
+    worker = Worker(setup)
+    warm_up()
+    gc.freeze()  # the schedules never die, and walking them would stall the loop
+    sys.setswitchinterval(0.001)  # a solve's Python parts must not keep the loop waiting
+    status = 0
+    try:
+        uvloop.new_event_loop().run_until_complete(_serve(worker, web))
+    except InputError as error:
+        log.error("%s", error)
+        status = 2
+    except Exception:
+        log.exception("stopped by a failure; a restart goes on from the last checkpoint")
+        status = 1
+    logging.shutdown()
+    os._exit(status)  # Faust's consumer thread may be waiting for a broker that has gone
+
+
+async def _serve(worker: Worker, web: WebSettings) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, worker.stop)
+    worker.observer = metrics = Metrics(worker)
+    async with serve(worker, metrics, web) as url:
+        log.info("serving", extra={"url": url})
+        await worker.run()
+    log.info("stopped")

@@ -1,0 +1,1 @@
+"""The Kafka runner, and the clients that feed and record its topics."""

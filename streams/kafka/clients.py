@@ -1,0 +1,78 @@
+"""kafka-python clients built from the settings, with errors that a user can act on."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError
+
+from models.errors import InputError
+from streams.kafka.settings import MAX_MESSAGE_BYTES, KafkaSettings
+
+_CONNECT_MILLISECONDS = 7000
+
+
+@contextmanager
+def admin_client(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
+    with _client(settings, KafkaAdminClient) as admin:
+        yield admin
+
+
+@contextmanager
+def producer_client(settings: KafkaSettings, **options: Any) -> Iterator[KafkaProducer]:
+    options = {"acks": "all", "max_request_size": MAX_MESSAGE_BYTES, "batch_size": 2**17, **options}
+    with _client(settings, KafkaProducer, **options) as producer:
+        yield producer
+
+
+@contextmanager
+def consumer_client(settings: KafkaSettings) -> Iterator[KafkaConsumer]:
+    """It joins no group and commits nothing."""
+    options = {
+        "isolation_level": "read_committed",
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "allow_auto_create_topics": False,
+        "fetch_max_wait_ms": 100,
+        "receive_message_max_bytes": 8 * MAX_MESSAGE_BYTES,
+    }
+    with _client(settings, KafkaConsumer, **options) as consumer:
+        yield consumer
+
+
+@contextmanager
+def _client(settings: KafkaSettings, kind: type, **options: Any) -> Iterator[Any]:
+    where = ",".join(settings.brokers)
+    try:
+        client = kind(
+            bootstrap_servers=list(settings.brokers),
+            client_id="linemend",
+            bootstrap_timeout_ms=_CONNECT_MILLISECONDS,
+            security_protocol=settings.protocol,
+            ssl_context=settings.ssl_context(),
+            sasl_mechanism=settings.sasl_mechanism,
+            sasl_plain_username=settings.sasl_username,
+            sasl_plain_password=settings.sasl_password,
+            **options,
+        )
+    except (KafkaError, OSError) as error:
+        advice = "Is a broker listening there"
+        if settings.protocol != "PLAINTEXT":
+            advice += ", and are the certificate and the login right"
+        raise InputError(
+            f"cannot reach Kafka at {where} over {settings.protocol} ({error}). {advice}?"
+        ) from None
+    try:
+        with closing(client):
+            yield client
+    except KafkaError as error:
+        raise InputError(f"Kafka at {where}: {error}") from None
+
+
+def partitions_of(consumer: KafkaConsumer, topics: Iterable[str]) -> list[TopicPartition]:
+    """Topics that do not exist have none."""
+    present = sorted(set(topics) & consumer.topics())
+    return [
+        TopicPartition(topic, number) for topic in present for number in consumer.partitions_for_topic(topic)
+    ]

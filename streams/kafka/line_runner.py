@@ -1,0 +1,134 @@
+"""Runs one line's handler over its records in the line log.
+
+While a plan is being solved, the line's input queues up here and its offsets stay uncommitted. The answer
+comes through the log too, so reading the log again gives the very same outputs.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+
+import orjson
+from aiokafka import ConsumerRecord
+
+from models.live.chain import Solved
+from models.live.storage import LINES, TABLE_VERSION, has_changes, restore, take_changes
+from models.messages import RECOVERY_PLAN, Output
+from models.telemetry.events import Tick
+from streams.kafka import line_log
+from streams.kafka.context import Context
+from streams.kafka.tables import Change, StoredLine
+from streams.logs import LineNotes
+
+_POSITION = "position"
+_IDLE_SAVE_SECONDS = 60.0  # ticks alone are not worth a checkpoint
+
+log = logging.getLogger(__name__)
+
+
+class LineRunner:
+    def __init__(self, context: Context, line_id: str, stored: StoredLine, log_end: int) -> None:
+        line, schedule = context.setup.lines[line_id]
+        position = stored.entries[LINES].pop(_POSITION, {"offset": 0, "index": 0})
+        self.line_id = line_id
+        self.partition = context.partition_of(line_id)
+        self.handler = context.setup.line_handler(restore(line, schedule, stored.entries), schedule)
+        self.queue: deque[ConsumerRecord] = deque()
+        self.unsaved_from: int | None = None
+        """The first offset whose effects the tables do not hold."""
+        self._context = context
+        self._key = line_id.encode()
+        # The next input is message `_index` of the record at `_offset`. A log made anew starts again.
+        self._offset, self._index = (position["offset"], position["index"])
+        if self._offset > log_end:
+            self._offset = self._index = 0
+        self._inputs: line_log.Inputs | None = None
+        self._folder_checked = False
+        self._worth_saving = False
+        self._saved_at = monotonic()
+        self._requested: str | None = None
+        self._triggered: float | None = None
+        self._notes = LineNotes()
+        self._request_plan()
+
+    @property
+    def runnable(self) -> bool:
+        return (bool(self.queue) or not self._folder_checked) and self._requested is None
+
+    def receive(self, record: ConsumerRecord) -> None:
+        if line_log.is_answer(record.value):
+            self._run(record, lambda: self.handler.take(line_log.decode(record.value, Solved)))
+            self._worth_saving = True
+        elif record.offset >= self._offset:
+            self.queue.append(record)
+
+    def step(self) -> None:
+        """Handle the next record, as far as the first message that needs a plan."""
+        if not self._folder_checked:
+            self._folder_checked = self._worth_saving = True
+            self._publish(self.handler.adopt_folder_schedule())
+            return
+        record = self.queue[0]
+        if record.offset != self._offset:
+            self._offset, self._index = record.offset, 0
+        if self._inputs is None:
+            self._inputs = line_log.Inputs([])
+            self._run(record, lambda: self._decode(record))
+        messages, wall = self._inputs.messages, self._inputs.wall
+        while self._index < len(messages) and self._requested is None:
+            self._index += 1
+            self._run(record, lambda: self.handler.handle(messages[self._index - 1], wall))
+        if self._requested is None:
+            self.queue.popleft()
+            self._offset, self._index, self._inputs = record.offset + 1, 0, None
+            self._run(record, self.handler.end_batch)
+        self._notes.log_news(self.handler.live)
+
+    def needs_saving(self, final: bool) -> bool:
+        overdue = final or monotonic() > self._saved_at + _IDLE_SAVE_SECONDS
+        changed = self._worth_saving or has_changes(self.handler.live.state)
+        return changed or (overdue and self.unsaved_from is not None)
+
+    def take_changes(self) -> list[Change]:
+        self.unsaved_from, self._worth_saving, self._saved_at = None, False, monotonic()
+        position = {"version": TABLE_VERSION, "offset": self._offset, "index": self._index}
+        entries = [*take_changes(self.handler.live), (LINES, _POSITION, position)]
+        return [(table, key, orjson.dumps(entry) if entry else None) for table, key, entry in entries]
+
+    def _decode(self, record: ConsumerRecord) -> list[Output]:
+        self._inputs = line_log.decode(record.value, line_log.Inputs)
+        self._worth_saving |= not all(isinstance(message, Tick) for message in self._inputs.messages)
+        return []
+
+    def _run(self, record: ConsumerRecord, handle: Callable[[], list[Output]]) -> None:
+        if self.unsaved_from is None or record.offset < self.unsaved_from:
+            self.unsaved_from = record.offset
+        try:
+            outputs = handle()
+        except Exception as error:  # one record must not stop every line, now and at each restart
+            log.exception("record not handled", extra={"line": self.line_id, "offset": record.offset})
+            self._context.reject_record(record, f"linemend failed on it: {error!r}")
+            self.handler.recover()
+            outputs = []
+        self._publish(outputs)
+
+    def _publish(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            self._worth_saving = True
+            self._context.publish(self._key, output)
+            if output["type"] == RECOVERY_PLAN and self._triggered is not None:
+                self._context.observer.planned(self.line_id, monotonic() - self._triggered)
+                self._triggered = None
+        self._request_plan()
+
+    def _request_plan(self) -> None:
+        arrivals = self.handler.pending()
+        if arrivals is None:
+            self._requested = self._triggered = None
+        elif arrivals.request != self._requested:
+            if self._requested is None:
+                self._triggered = monotonic()
+            self._requested = arrivals.request
+            topic = self._context.setup.kafka.arrivals_topic(arrivals.operation)
+            self._context.outbox.put(topic, self._key, line_log.encode(arrivals), self.partition)

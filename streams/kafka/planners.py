@@ -1,0 +1,110 @@
+"""The operation agents' work: solve off the event loop, and append the answer to the line log."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from typing import TypeVar
+
+from aiokafka import ConsumerRecord
+
+from models.live.answer import Answer
+from models.live.chain import Arrivals, Solved
+from streams.kafka import line_log
+from streams.kafka.context import Context
+from streams.kafka.guards import Batch
+from streams.kafka.line_runner import LineRunner
+from streams.observer import report_solve
+
+T = TypeVar("T")
+_SOLVES_AT_ONCE = 8  # more than the cores, so that a long solve leaves the short ones a share
+
+log = logging.getLogger(__name__)
+
+
+class Planners:
+    def __init__(self, context: Context, runners: Mapping[str, LineRunner]) -> None:
+        self._context = context
+        self._runners = runners
+        self._requests: asyncio.Queue[tuple[ConsumerRecord, Arrivals]] = asyncio.Queue()
+        self._unanswered: set[tuple[str, int, int]] = set()
+        self._answered: dict[str, str] = {}
+        self._to_refine: dict[tuple[str, str], Answer] = {}
+
+    def receive(self, batch: Batch) -> None:
+        for record in batch.records:
+            try:
+                arrivals = line_log.decode(record.value or b"", Arrivals)
+            except ValueError as error:
+                self._context.reject_record(record, str(error))
+                continue
+            self._unanswered.add((record.topic, record.partition, record.offset))
+            self._requests.put_nowait((record, arrivals))
+
+    def unfinished(self) -> Iterator[tuple[tuple[str, int], int]]:
+        return (((topic, partition), offset) for topic, partition, offset in self._unanswered)
+
+    async def run(self) -> None:
+        await asyncio.gather(self._refine(), *(self._serve() for _ in range(_SOLVES_AT_ONCE)))
+
+    async def _serve(self) -> None:
+        while True:
+            record, arrivals = await self._requests.get()
+            try:
+                await self._answer(arrivals)
+            except Exception as error:  # the line must go on, and the missing plan raises an alert
+                log.exception("no plan made", extra={"line": arrivals.line, "operation": arrivals.operation})
+                self._context.reject_record(record, f"no plan made: {error!r}")
+                self._append(Solved(arrivals.line, arrivals.request, None, False, {}))
+            self._unanswered.remove((record.topic, record.partition, record.offset))
+
+    async def _answer(self, arrivals: Arrivals) -> None:
+        runner, operations = self._runners.get(arrivals.line), self._context.setup.operations
+        if runner is None or self._answered.get(arrivals.line) == arrivals.request:
+            return
+        task = operations.prepare(runner.handler.live.state, arrivals)
+        if task is None:
+            return
+        self._answered[arrivals.line] = arrivals.request
+        answer = await _on_a_thread(lambda: operations.solve(task))
+        self._append(answer.solved)
+        report_solve(self._context.observer, answer.message)
+        self._to_refine[arrivals.line, arrivals.operation] = answer
+
+    async def _refine(self) -> None:
+        """The MIP takes one plan at a time, when no first answer is waiting for the cores."""
+        while True:
+            await asyncio.sleep(1.0)
+            while self._to_refine and not self._unanswered:
+                await self._refine_one(self._to_refine.pop(next(iter(self._to_refine))))
+
+    async def _refine_one(self, first: Answer) -> None:
+        in_force = self._runners[first.solved.line].handler.live.state.plans.get(first.task.operation)
+        if in_force is None or in_force["id"] != first.message["id"]:
+            return
+        try:
+            proposal = await _on_a_thread(lambda: self._context.setup.operations.refine(first))
+        except Exception:
+            log.exception("plan not refined", extra={"plan": first.message["id"]})
+            return
+        if proposal is not None:
+            self._context.append_to_log(proposal.line, line_log.encode(proposal))
+
+    def _append(self, solved: Solved) -> None:
+        self._context.append_to_log(solved.line, line_log.encode(solved))
+
+
+async def _on_a_thread(work: Callable[[], T]) -> T:
+    """A daemon thread, unlike an executor's, does not hold up the worker's exit."""
+    result: Future[T] = Future()
+    result.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(result)
