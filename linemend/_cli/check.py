@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from linemend._cli.tables import printable
 from linemend._files.delimited import SEPARATORS
 from linemend._files.folder import Inspection, inspect_folder
 from linemend._files.schedule_file import ScheduleFile
@@ -32,17 +33,17 @@ def command(line_dir: Path, events: tuple[Path, ...], as_json: bool) -> None:
     """
     found = inspect_folder(line_dir)
     findings, line = found.findings, found.line
-    # A schedule that has lost rows to errors would make sound events look wrong.
-    schedule = None if findings.errors else found.schedule
     surveys = (
-        [survey_recording(path, line, schedule, findings) for path in events] if line and line.id else []
+        [survey_recording(path, line, found.schedule, findings) for path in events]
+        if line and line.id
+        else []
     )
     problems = sorted(findings.errors + findings.flaws, key=_file_and_row)
     notes = findings.cautions + findings.notes
     if as_json:
         click.echo(json.dumps(_as_json(found, surveys) | {"problems": problems, "notes": notes}, indent=2))
     else:
-        click.echo("\n".join([*_understood(found, surveys), *_listed(notes, "note")]))
+        click.echo("\n".join(map(printable, [*_understood(found, surveys), *_listed(notes, "note")])))
     if problems:
         click.echo("\n".join(_listed(problems, "problem")), err=True)
         raise SystemExit(2)
@@ -58,7 +59,7 @@ def _file_and_row(message: str) -> tuple[str, int]:
 
 def _listed(messages: list[str], kind: str) -> Iterator[str]:
     if messages:
-        yield f"\n{_count(len(messages), kind)}:"
+        yield from ("", f"{_count(len(messages), kind)}:")
     yield from (f"  {message}" for message in messages[:_MOST_LISTED])
     if len(messages) > _MOST_LISTED:
         yield f"  and {len(messages) - _MOST_LISTED:,} more, which --json lists"
@@ -83,7 +84,8 @@ def _understood(found: Inspection, surveys: list[RecordingSurvey]) -> Iterator[s
         yield from _schedule_lines(line, schedule, found.file)
     for survey in surveys:
         if total := survey.counts.total() - survey.counts["rejected"]:
-            yield f"\nRecording {survey.path}: {_count(total, 'event')}"
+            yield ""
+            yield f"Recording {survey.path}: {_count(total, 'event')}"
             yield f"  {_span(survey.first, survey.last, line)}"
             yield "  " + ", ".join(f"{count:,} {kind}" for kind, count in survey.counts.most_common())
 
@@ -92,12 +94,14 @@ def _schedule_lines(line: Line, schedule: Schedule, file: ScheduleFile) -> Itera
     groups = len({step.group for step in schedule.steps})
     sizes = {"lot": len(schedule.routes), "group": groups, "row": len(schedule.steps)}
     sizes["conversion rule"] = len(schedule.conversions)
-    yield f"\nSchedule {file.table.path}: {', '.join(_count(size, noun) for noun, size in sizes.items())}"
+    yield ""
+    yield f"Schedule {file.table.path}: {', '.join(_count(size, noun) for noun, size in sizes.items())}"
     yield f"  {_span(schedule.start, schedule.end, line)}"
     yield from (f"  {text}" for text in _how_read(file))
     loads = operation_loads(line, schedule)
     width = max(len("operation"), *(len(load.id) for load in loads))
-    yield f"\n  {'operation':{width}}  machines    lots  load"
+    yield ""
+    yield f"  {'operation':{width}}  machines    lots  load"
     for load in loads:
         yield f"  {load.id:{width}}  {load.machines:8}  {load.lots:6}  {load.load:4.0%}"
 

@@ -6,6 +6,7 @@ from typing import get_args
 
 import click
 
+from linemend._cli.tables import printable
 from linemend._files.findings import Findings
 from linemend._files.folder import LINE_FILE
 from linemend._files.inference import infer_line, write_starter
@@ -52,7 +53,7 @@ def command(
     lots = len({step.lot for step in file.steps.values()})
     click.echo(f"Wrote the folder {out}, for line {line.id!r} with {lots:,} lots.")
     for operation in line.operations:
-        click.echo(f"  {operation.id}: {', '.join(operation.machines)}")
+        click.echo(printable(f"  {operation.id}: {', '.join(operation.machines)}"))
     if timezone is None and file.has_local_times:
         click.echo("The times have no offset, and are read as UTC until you set timezone.")
     click.echo(

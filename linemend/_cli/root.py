@@ -1,5 +1,7 @@
 """The command group. It imports a command only to run it, so that `--help` is quick."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -40,6 +42,8 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a lot's name may be beyond the console's code page
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

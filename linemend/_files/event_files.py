@@ -153,9 +153,9 @@ def _table_batches(table: Table, reader: RecordReader) -> Iterator[Batch]:
                 rows.append(events)
         except BadValue as error:
             rejected.append(reject(error, table.where(number), (table.separator or ",").join(cells)))
-    yield _batch(rejected)
     events = sorted(_oldest_first(rows), key=attrgetter("time"))
-    for start in range(0, len(events), _BATCH_EVENTS):
+    yield _batch([*rejected, *events[:_BATCH_EVENTS]])
+    for start in range(_BATCH_EVENTS, len(events), _BATCH_EVENTS):
         yield Batch(events[start : start + _BATCH_EVENTS])
 
 

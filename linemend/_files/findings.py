@@ -22,6 +22,7 @@ class Findings:
     """Something was assumed or ignored. Every command says so."""
     notes: list[str] = field(default_factory=list)
     """Worth a look. Only `check` says so."""
+    has_ambiguous_dates: bool = False
 
     @contextmanager
     def gathering(self) -> Iterator[None]:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from linemend._files.event_files import Batch, span_of
+from linemend._files.limits import MAX_LEADING_BAD_RECORDS
+from models.errors import InputError
 from models.line import Line
 from models.schedule import Schedule
 from models.telemetry.events import Event, LotMove, Rejected, SchedulePart
@@ -30,11 +32,15 @@ class Tally:
         self._rejected: list[Rejected] = []
 
     def counting(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        rejected = 0
         for batch in batches:
             if not self.is_relevant:
                 self._rejected += batch.rejected[: _SAMPLE - len(self._rejected)]
                 for event in batch.events:
                     self._add(event)
+                rejected += len(batch.rejected)
+                if rejected > MAX_LEADING_BAD_RECORDS and self._first == math.inf:
+                    raise InputError(self.complaint())
             yield batch
 
     def complaint(self) -> str | None:

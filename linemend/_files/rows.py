@@ -8,6 +8,7 @@ from linemend._files.table import Table
 from models.line import Line
 from models.telemetry.names import BadValue, unknown
 from models.telemetry.records import machine_problem
+from models.telemetry.time_reader import DateOrderError
 
 MAX_MINUTES = 525_600.0
 Value = TypeVar("Value")
@@ -35,9 +36,14 @@ class Row:
             return default
         try:
             return convert(self.cells[field])
+        except DateOrderError as error:
+            self.is_sound = False
+            if not self._findings.has_ambiguous_dates:  # one setting settles every row, so say it once
+                self._findings.has_ambiguous_dates = True
+                self.refuse(f"{field} {error}")
         except BadValue as error:
             self.refuse(f"{field} {error}")
-            return default
+        return default
 
     def require(self, fields: tuple[str, ...]) -> None:
         if empty := [field for field in fields if field not in self.cells]:

@@ -82,7 +82,7 @@ class _StepReader:
         qualified: dict[str, float | None] = row.read(
             "qualified", lambda text: self._qualified(text, operation), {}
         )
-        if not (machine or qualified):
+        if operation and not (machine or qualified):
             row.refuse(f"lot {shown(lot)} has no qualified machine")
         if any(row.cells.get(field, lot) not in (lot, "-") for field in GENEALOGY_FIELDS):
             row.refuse(f"lot {shown(lot)} splits or merges, which is not supported yet")

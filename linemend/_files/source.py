@@ -50,19 +50,19 @@ class Source:
                 self._size = os.fstat(file.fileno()).st_size
                 if self._size > self._limit:
                     raise too_large(self.path, self._limit)
-                packed = file.peek(2).startswith(_GZIP_MARK)
+                is_packed = file.peek(2).startswith(_GZIP_MARK)
                 total = 0
-                for piece in self._gunzip(file) if packed else iter(lambda: file.read(PIECE_BYTES), b""):
+                for piece in self._gunzip(file) if is_packed else iter(lambda: file.read(PIECE_BYTES), b""):
                     total += len(piece)
-                    self._check_unpacked(total)
+                    self._check_unpacked(total, file.tell() if file.seekable() else total)
                     yield piece
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror or error}") from None
 
-    def _check_unpacked(self, total: int) -> None:
+    def _check_unpacked(self, total: int, packed: int) -> None:
         if total > self._limit:
             raise too_large(self.path, self._limit, "the unpacked data")
-        if self._size and total > GZIP_ALLOWANCE_BYTES + self._size * MAX_GZIP_RATIO:
+        if total > GZIP_ALLOWANCE_BYTES + packed * MAX_GZIP_RATIO:
             raise InputError(
                 f"{self.path}: unpacks to more than the limit of {MAX_GZIP_RATIO} times its size"
             )

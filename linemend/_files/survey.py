@@ -53,7 +53,8 @@ def survey_recording(
     path: Path, line: Line, schedule: Schedule | None, findings: Findings
 ) -> RecordingSurvey:
     survey = RecordingSurvey(str(path))
-    lots = _LotWatch(path, schedule, findings)
+    # A schedule that has lost rows to errors would make its own lots look like strangers.
+    lots = _LotWatch(path, None if findings.errors else schedule, findings)
     with findings.gathering():
         for item in read_recordings([path], line, schedule, findings.cautions.append):
             if isinstance(item, Rejected):

@@ -1,5 +1,6 @@
 """A table as people save it: find its header, whatever is above it, and name its columns."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from models.line import Line
 from models.telemetry.names import UNDECODED, nearest, shown, trim
 
 _HEADER_ROWS = 100
+_TOTALS = re.compile(r"\s*(?:(?:grand )?totals?|sum|summe|gesamt(?:ergebnis)?):?[\s\d.,]*", re.IGNORECASE)
 _ZIP_MARK, _OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -135,8 +137,8 @@ def _splittable(
     for number, cells in rows:
         if cells is None:
             fault = "a quote is opened and not closed"
-        elif table.separator == "," and "".join(cells[width:]).strip():
-            fault = f"{len(cells)} cells under a header of {width}; a cell with a comma in it needs quotes"
+        elif "".join(cells[width:]).strip():
+            fault = f"{len(cells)} cells under a header of {width}; a separator inside a cell needs quotes"
         else:
             yield number, cells + [""] * (width - len(cells))
             continue
@@ -144,13 +146,12 @@ def _splittable(
 
 
 def _fill(table: Table, rows: Iterable[tuple[int, list[str]]]) -> None:
-    """Keep the rows that hold data: not empty ones, comments, or the header again on a new page."""
+    """Keep the rows that hold data: not empty ones, comments, totals, or the header again on a new page."""
     for number, cells in rows:
-        if cells[0].startswith("#") and not "".join(cells[1:]).strip():
-            continue
-        if "".join(cells).strip() and not (
-            trim(cells[0]) == table.header[0] and _trimmed(cells) == table.header
-        ):
+        text, first = " ".join(cells).strip(), trim(cells[0])
+        is_comment = first.startswith("#") and text == first
+        is_header = first == table.header[0] and _trimmed(cells) == table.header
+        if text and not (is_comment or is_header or _TOTALS.fullmatch(text)):
             table.rows.append((number, cells))
 
 

@@ -73,7 +73,7 @@ class RecordReader:
         if kind not in (MACHINE_STATE, LOT_MOVE, IGNORE):
             kind = self._infer_kind(fields)
         if kind == MACHINE_STATE:
-            return self._machine_states(fields, source)
+            return self._machine_states(fields, source, is_file=topic is None)
         return self._lot_moves(fields) if kind == LOT_MOVE else []
 
     def _find_keys(self, names: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -96,7 +96,7 @@ class RecordReader:
             return LOT_MOVE if has_times or "move" in fields else MACHINE_STATE
         return MACHINE_STATE
 
-    def _machine_states(self, fields: Fields, source: str) -> list[Event]:
+    def _machine_states(self, fields: Fields, source: str, is_file: bool) -> list[Event]:
         """A state, and for a downtime with an end, the return to work."""
         state = self._keyword(fields, "state")
         if state == IGNORE:
@@ -106,18 +106,22 @@ class RecordReader:
         time = self._time(fields, "start" if is_interval else "time")
         if state == "up":
             return [MachineState(self.line.id, time, machine, "up")]
-        down = MachineState(self.line.id, time, machine, "down", self._estimate(fields, time, source))
+        down = MachineState(
+            self.line.id, time, machine, "down", self._estimate(fields, time, source, is_file)
+        )
         if not (is_interval and "finish" in fields):
             return [down]
         return _in_order([down, MachineState(self.line.id, self._time(fields, "finish"), machine, "up")])
 
-    def _estimate(self, fields: Fields, time: float, source: str) -> float | None:
+    def _estimate(self, fields: Fields, time: float, source: str, is_file: bool) -> float | None:
         """A machine is down whether or not its estimate makes sense."""
         if "expected_up" not in fields:
             return None
         try:
             estimate = self._time(fields, "expected_up")
         except BadValue as error:
+            if is_file and isinstance(error, RepeatedHourError):
+                raise
             self._warn(f"{source}: {error}. The machine is taken to be down with no estimate")
             return None
         return estimate if estimate > time else None

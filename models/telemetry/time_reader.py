@@ -1,20 +1,21 @@
 """Users' times become minutes since the epoch. What could mean two moments is refused, never guessed."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from typing import cast
 from zoneinfo import ZoneInfo
 
-from models.telemetry.mapping import Format
+from models.telemetry.mapping import DateOrder, Format
 from models.telemetry.names import BadValue, shown
 from models.telemetry.spellings import Written, parse
 from models.times import to_minutes
 
 EARLIEST, LATEST = 0.0, to_minutes(datetime(3000, 1, 1, tzinfo=UTC))
-NUMERIC_DATE = re.compile(r"(?<![\d.:/-])\d\d?([-/.]) ?\d\d?\1 ?(?:\d{4}|\d\d)(?![\d.:/-])")
+_NUMERIC_DATE = re.compile(r"(?<![\d.:/-])\d\d?([-/.]) ?\d\d?\1 ?(?:\d{4}|\d\d)(?![\d.:/-])")
 _ORDERS = ("day-first", "month-first")
 _NEAR_MINUTES = 10 * 1440  # the two readings of a date are at least 27 days apart
 
@@ -23,6 +24,10 @@ Span = tuple[float, float]
 
 class RepeatedHourError(BadValue):
     """A local time that the clocks showed twice."""
+
+
+class DateOrderError(BadValue):
+    """A date whose day and month could be swapped."""
 
 
 def read_rfc3339(value: object) -> float | None:
@@ -69,22 +74,24 @@ class TimeReader:
         """A reader for one file, with the date order that the dates in `texts` prove, if they prove one."""
         if self.format.date_order:
             return self
-        dates = Counter(match[0] for text in texts for match in NUMERIC_DATE.finditer(text))
-        possible: Counter[str] = Counter()
+        dates = Counter(match[0] for text in texts for match in _NUMERIC_DATE.finditer(text))
         expected: Counter[str] = Counter()
+        possible: Counter[str] = Counter()
+        years: dict[str | None, set[int]] = defaultdict(set)
         for date, count in dates.items():
             with suppress(BadValue):
                 written = parse(date)
                 if not written.dotted:
-                    possible.update({order: count for order in _ORDERS if order in written.readings})
                     expected.update(dict.fromkeys(self._expected_orders(written), count))
+                    possible.update({order: count for order in _ORDERS if order in written.readings})
+                    for order, wall in written.readings.items():
+                        years[order].add(wall.year)
+        # 26/01/06 and 26/01/07 are two days, and not one day in two years.
+        if len(years["year-first"]) == 1 and any(len(years[order]) > 1 for order in _ORDERS):
+            possible = Counter(["year-first"])
         # The span goes first, so that one mistyped date cannot turn a whole recording round.
-        for votes in (expected, possible):
-            if votes["day-first"] != votes["month-first"]:
-                day_first = votes["day-first"] > votes["month-first"]
-                order = replace(self.format, date_order="day-first" if day_first else "month-first")
-                return replace(self, format=order)
-        return self
+        order = _winner(expected) or _winner(possible)
+        return replace(self, format=replace(self.format, date_order=cast(DateOrder | None, order)))
 
     def _expected_orders(self, written: Written) -> list[str]:
         if self.span is None:
@@ -93,7 +100,7 @@ class TimeReader:
         return [
             order
             for order, wall in written.readings.items()
-            if order in _ORDERS and first <= to_minutes(wall.replace(tzinfo=UTC)) <= last
+            if order and first <= to_minutes(wall.replace(tzinfo=UTC)) <= last
         ]
 
     def _wall_clock(self, written: Written, text: str) -> datetime:
@@ -111,7 +118,7 @@ class TimeReader:
         for orders in (_ORDERS, self._expected_orders(written)):
             if len(walls := {readings[order] for order in orders if order in readings}) == 1:
                 return walls.pop()
-        raise BadValue(
+        raise DateOrderError(
             f"{shown(text)} is ambiguous: nothing tells the day from the month; "
             'set date_order = "day-first" or "month-first" under [format] in line.toml'
         )
@@ -136,3 +143,8 @@ class TimeReader:
                 'offset, or set repeated_hour = "first" or "second" under [format] in line.toml'
             )
         return second if self.format.repeated_hour == "second" else first
+
+
+def _winner(votes: Counter[str]) -> str | None:
+    leaders = [order for order, count in votes.items() if count == max(votes.values())]
+    return leaders[0] if len(leaders) == 1 else None

@@ -36,8 +36,8 @@ FIELD_SYNONYMS = {
     "qualified": ("qualified machines",),
     "from": ("from group",),
     "to": ("to group",),
-    "split_from": ("parent lot", "parent lot id", "parent"),
-    "merged_into": ("merge into", "merged from", "merged with"),
+    "split_from": ("parent lot", "parent lot id"),
+    "merged_into": ("merged from", "merged with"),
 }
 
 _E10_UP = ("productive", "standby")

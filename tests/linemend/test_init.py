@@ -1,0 +1,67 @@
+import pytest
+
+from linemend._files.folder import read_line_folder
+from models.line import Operation
+from tests.linemend.files.savings import as_workbook, save, short_schedule
+
+# Pack starts first, and is last in the flow. No one lot visits all three.
+SCHEDULE = short_schedule(
+    "L0 Pack P1 06:00 07:00",
+    "L1 Saw S10 07:00 08:00 S10|S9=50",
+    "L1 Bond B1 08:15 09:00",
+    "L2 Bond B1 07:30 08:00",
+    "L2 Pack P1 08:00 09:00",
+    extra=",qualified",
+)
+
+
+def test_operations_machines_and_flow_order_are_inferred(cli, tmp_path):
+    save(tmp_path / "plan.xlsx", as_workbook(Plan=[row.split(",") for row in SCHEDULE.splitlines()]))
+    result = cli("init", "plan.xlsx")
+    assert result.returncode == 0
+    assert "read as UTC until you set timezone" in result.stdout
+    line, schedule = read_line_folder(tmp_path / "line")
+    assert line.operations == (
+        Operation("Saw", ("S9", "S10")),
+        Operation("Bond", ("B1",)),
+        Operation("Pack", ("P1",)),
+    )
+    assert len(schedule.steps) == 5
+    settings = (tmp_path / "line" / "line.toml").read_text()
+    assert "# [[windows]]" in settings
+    assert "the schedule allows up to 15" in settings
+
+
+def test_flags_settle_the_file_and_are_kept(cli, tmp_path):
+    save(tmp_path / "schedule.csv", SCHEDULE.replace("lot,", "Los,").replace("2026-01-07", "07/01/2026"))
+    assert "With init, use --column" in cli("init", "schedule.csv").stderr
+    command = ["init", "schedule.csv", "--out", ".", "--column", "lot=Los", "--id", "a"]
+    assert "With init, use --date-order" in cli(*command).stderr
+    assert cli(*command, "--date-order", "day-first").returncode == 0
+    assert "from 2026-01-07 06:00" in cli("check", ".").stdout
+
+
+def test_nothing_is_overwritten(cli, tmp_path):
+    save(tmp_path / "plan.csv", SCHEDULE)
+    mine = save(tmp_path / "line" / "line.toml", "# mine")
+    result = cli("init", "plan.csv")
+    assert (result.returncode, mine.read_text()) == (2, "# mine")
+    assert "--out" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "cause"),
+    [
+        (["L3 Pack P1 10:00 11:00", "L3 Saw S9 11:00 12:00"], [], "do not share one flow order"),
+        (["L3 Pack B1 10:00 11:00"], [], "machine 'B1' is used by operations"),
+        (["L1 Saw S9 10:00 11:00"], [], "plan.csv:7: lot 'L1' re-enters operation 'Saw'"),
+        ([], ["--timezone", "Mars"], "--timezone 'Mars' is not a known time zone"),
+        ([], ["--column", "lots=Los"], "unknown field 'lots'"),
+    ],
+)
+def test_bad_input_writes_nothing(cli, tmp_path, rows, flags, cause):
+    save(tmp_path / "plan.csv", SCHEDULE + short_schedule(*rows).partition("\n")[2])
+    result = cli("init", "plan.csv", *flags)
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert not (tmp_path / "line").exists()
