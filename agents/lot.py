@@ -14,8 +14,7 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
     if not lots:
         return []
     for lot in reversed(lots):  # a displaced lot leaves its machine first
-        if not live.outdated and not projection.lot_changed(lot):
-            live.outdated = True
+        projection.lot_changed(lot)
     if event.move in ("hold", "release", "scrap") or event.operation is None:
         review_flag(state, event.lot, event.move)
         return []
@@ -26,8 +25,7 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
     visit = state.lots[event.lot].visits[event.operation]
     if visit.machine is None:
         return []
-    if not live.outdated and not projection.follow_machine(visit.machine):
-        live.outdated = True
+    projection.machine_changed(visit.machine)
     if event.move == "start" or visit.started is None:
         review_start(state, event.lot, event.operation)
     return settle_windows(state, event.lot, state.line.windows)

@@ -19,5 +19,3 @@ def on_machine_state(live: LiveLine, event: MachineState) -> None:
         live.down.add(event.machine)
     review_machine(state, event.machine)
     live.projection.machine_changed(event.machine)
-    if machine.seen_from is None:  # what it is presumed to have run hangs on when it was up
-        live.outdated = True

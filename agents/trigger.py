@@ -28,7 +28,7 @@ def decide(live: LiveLine, rescue: bool) -> list[WindowRisk]:
     if live.down:
         for machine in sorted(live.down):
             review_machine(state, machine)
-            live.projection.machine_changed(machine)
+            live.projection.retime(machine)
     live.refresh()
     incident = state.incident
     if incident is not None and live.projection.drifting:

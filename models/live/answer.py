@@ -35,16 +35,17 @@ class Answer:
 
 def answer(task: Task, strategy: str, options: SolveOptions) -> Answer:
     master = {lot.id: _master_slot(task, lot.id) for lot in task.whole.lots}
-    in_force = _shift_right(task.whole, {})
-    waiting = _shift_right(task.whole, master)
+    in_force = waiting = _shift_right(task.whole, {})
+    if any(lot.planned != master[lot.id] for lot in task.whole.lots):
+        waiting = _shift_right(task.whole, master)
     if strategy == "wait":
         found, best = solve(task.problem, "wait", options), waiting
     else:
         found = first_answer(task.problem, strategy, options)
         best = _with_later_lots(task, found)
     if strategy in OPTIMISING:
-        # Lots past the optimised ones can turn a gain into a loss.
-        best = min([best, in_force, waiting, *_proposed(task)], key=lambda plan: rank(plan)[:3])
+        # Lots past the optimised ones can turn a gain into a loss. Among equals, the plan in force stays.
+        best = min([in_force, best, waiting, *_proposed(task)], key=lambda plan: rank(plan)[:3])
     message = _message(task, best, _solver(task, found, best, strategy), waiting)
     wanted = _meets(task.need.condition, best, in_force, options.min_gain_minutes)
     return Answer(

@@ -23,7 +23,7 @@ class LiveLine:
         if clock >= state.head.tidied + TIDY_EVERY_MINUTES:
             tidy(state)
             self.outdated = True
-        if self.outdated or clock > self.projection.valid_until:
+        if self.outdated:
             self._project()
         else:
             self.projection.update()

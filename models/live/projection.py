@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from operator import attrgetter
 
+from models.live.presumed import PresumedLots
 from models.live.progress import Progress, minutes_on, progress_of
 from models.live.runs import Lane, Run, Track
 from models.live.state import LineState
@@ -31,8 +33,7 @@ class Projection:
         """Runs of a plan that will start later than it says, by more than the tolerance."""
         self.diverted: set[Run] = set()
         """Runs that a plan has taken off the master schedule."""
-        self.valid_until = inf
-        """Presumed progress changes with time, and the projection must then be built again."""
+        self._presumed = PresumedLots(state)
         self._stale: list[tuple[tuple[int, float, str], int, Run]] = []
         self._due: list[tuple[float, int, Lane]] = []
         self._order = count()
@@ -45,39 +46,44 @@ class Projection:
             yield run
             run = run.behind
 
-    def machine_changed(self, machine: str) -> None:
+    def retime(self, machine: str) -> None:
         self._touch(self.lanes[machine].first)
 
-    def lot_changed(self, lot: str) -> bool:
-        """Follow a lot one step along its route. False if the change needs a new projection."""
+    def machine_changed(self, machine: str) -> None:
+        """It went down or up, or it started or finished a lot."""
+        record, run = self.state.machines[machine], self.lanes[machine].first
+        self._touch(run)
+        outdated = record.seen_from is None or record.seen_from != self._seen_from[machine]
+        while run is not None and run.rank[1] < record.seen_to and not outdated:
+            outdated = run.track.presumed and not run.in_plan
+            run = run.behind
+        if outdated:
+            self._seen_from[machine] = record.seen_from
+            for lot in self._presumed.on(machine):
+                self._presume_again(lot)
+
+    def lot_changed(self, lot: str) -> None:
         state = self.state
-        track = self.tracks.get(lot)
         route = state.schedule.routes.get(lot)
         record = state.lots[lot]
-        if route is None or not self._follows_route(lot):
-            return self._off_schedule_changed(lot) and route is None
+        on_route = route is not None and self._follows_route(lot)
+        if not on_route:
+            self._off_schedule_changed(lot)
+        if route is None:
+            return
         progress = progress_of(state, route, record)
-        if track is None:
-            return progress.done == len(route) and not progress.presumed
-        if record.held != track.held or progress.done < track.done or progress.presumed:
-            return False
-        while track.done < progress.done and track.runs:
-            track.done += 1
-            self._remove(track.runs.pop(0))
-        track.presumed = False
-        self.moved.add(track)
-        if not track.runs:
-            track.spans.clear()
-            del self.tracks[lot]
-            return True
-        settle_first_run(state, track, record)
-        return self._place_first_run(track.runs[0], progress)
+        track = self.tracks.get(lot)
+        if track is None or not on_route or record.held != track.held or not self._advance(track, progress):
+            self._readmit(route, progress)
 
     def update(self) -> None:
         """Bring every time up to date with the state and its clock."""
         state = self.state
         clock = state.clock
-        due, stale = self._due, self._stale
+        due, stale, expiring = self._due, self._stale, self._presumed.expiring
+        if expiring and expiring[0][0] < clock:
+            for lot in self._presumed.take_expired(clock):
+                self._presume_again(lot)
         while due and due[0][0] < clock:
             self._touch(heappop(due)[2].first)
         tolerance = state.line.drift_tolerance_minutes
@@ -139,91 +145,109 @@ class Projection:
         self.drifting.discard(run)
         self.diverted.discard(run)
 
-    def _place_first_run(self, run: Run, progress: Progress) -> bool:
+    def _advance(self, track: Track, progress: Progress) -> bool:
+        """The usual case, kept quick: a lot has gone on along its route. False for any other."""
+        if progress.done < track.done or progress.presumed:
+            return False
+        while track.done < progress.done and track.runs:
+            track.done += 1
+            self._remove(track.runs.pop(0))
+        track.presumed = False
+        self.moved.add(track)
+        if not track.runs:
+            track.spans.clear()
+            del self.tracks[track.lot]
+            return True
+        settle_first_run(self.state, track, self.state.lots[track.lot])
+        run = track.runs[0]
         if progress.started is None or progress.machine is None:
             self._touch(run)
             return run.started is None
         if run.held:
             return False
-        lane = self.lanes[progress.machine]
-        if run.lane is not lane or run.ahead is not None:
-            self._touch(run.behind)
-            run.leave()
-            run.join(lane, None)
-            if run.behind is not None and run.behind.started is not None:
-                return False
+        self._touch(run.behind)
+        run.leave()
         run.started, run.machine = progress.started, progress.machine
         run.minutes, run.conversion = minutes_on(run.step, run.machine), 0.0
-        run.rank = (run.rank[0], -inf, run.rank[2])
-        run.stale = False
+        run.rank, run.lane, run.stale = (run.rank[0], -inf, track.lot), self.lanes[run.machine], False
         self.drifting.discard(run)
-        self._touch(run)
-        self._touch(run.behind)
+        self._insert(run)
         return True
 
-    def follow_machine(self, machine: str) -> bool:
-        """Note that it started or finished a lot. False if that changes what is presumed of other lots."""
-        record = self.state.machines[machine]
-        run = self.lanes[machine].first
+    def _insert(self, run: Run) -> None:
+        ahead, behind = None, run.lane.first
+        while behind is not None and behind.rank < run.rank:
+            ahead, behind = behind, behind.behind
+        run.join(run.lane, ahead)
         self._touch(run)
-        if record.seen_from != self._seen_from[machine]:
-            return False
-        while run is not None and run.rank[1] < record.seen_to:
-            if run.track.presumed and not run.in_plan:
-                return False
-            run = run.behind
-        return True
+        self._touch(behind)
+
+    def _presume_again(self, lot: str) -> None:
+        record, route = self.state.lots.get(lot), self.state.schedule.routes[lot]
+        if record is not None and record.visits:
+            return
+        progress, track = progress_of(self.state, route, record), self.tracks.get(lot)
+        known = (len(route), None) if track is None else (track.done, track.runs[0].started)
+        if known != (progress.done, progress.started):
+            self._readmit(route, progress)
+        elif track is not None:
+            self._presumed.watch(track)
+
+    def _readmit(self, route: list[Step], progress: Progress) -> None:
+        old = self.tracks.pop(route[0].lot, None)
+        if old is not None:
+            for run in old.runs:
+                self._remove(run)
+            old.spans.clear()
+            self.moved.add(old)
+        track = self._admit(route, progress)
+        for run in track.runs if track else ():
+            self._insert(run)
+            self._classify(run)
 
     def _follows_route(self, lot: str) -> bool:
         """Whether every operation that the lot was seen at is on its route."""
         step = self.state.schedule.step
         return all(step(lot, operation) is not None for operation in self.state.lots[lot].visits)
 
-    def _off_schedule_changed(self, lot: str) -> bool:
+    def _off_schedule_changed(self, lot: str) -> None:
         known = self.off_schedule.pop(lot, None)
         if known is not None:
             self._remove(known.runs[0])
         track = off_schedule_track(self.state, lot, self.lanes)
-        if track is None:
-            return True
-        self.off_schedule[lot] = track
-        run = track.runs[0]
-        run.join(run.lane, None)
-        self._touch(run)
-        self._touch(run.behind)
-        return run.behind is None or run.behind.started is None
+        if track is not None:
+            self.off_schedule[lot] = track
+            self._insert(track.runs[0])
 
     def _build(self) -> None:
         state = self.state
         cutoff = state.head.tidied - state.line.retention_minutes
         for lot in {*state.schedule.lots_between(cutoff, self.until), *state.lots}:
-            route = state.schedule.routes.get(lot)
+            route, record = state.schedule.routes.get(lot), state.lots.get(lot)
             if route is not None:
-                self._admit(route)
-            if lot in state.lots and (track := off_schedule_track(state, lot, self.lanes)):
+                self._admit(route, progress_of(state, route, record))
+            if record is not None and (track := off_schedule_track(state, lot, self.lanes)):
                 self.off_schedule[lot] = track
         tracks = (*self.tracks.values(), *self.off_schedule.values())
         last: dict[Lane, Run] = {}
-        for run in sorted((run for track in tracks for run in track.runs), key=lambda run: run.rank):
+        clock = state.clock
+        for run in sorted((run for track in tracks for run in track.runs), key=attrgetter("rank")):
             run.join(run.lane, last.get(run.lane))
             last[run.lane] = run
-            self._time(run, state.clock)
-            self._classify(run)
+            self._time(run, clock)
+            if run.in_plan:
+                self._classify(run)
         self.moved.update(self.tracks.values())
 
-    def _admit(self, route: list[Step]) -> None:
-        state = self.state
-        lot = route[0].lot
-        progress = progress_of(state, route, state.lots.get(lot))
+    def _admit(self, route: list[Step], progress: Progress) -> Track | None:
+        if progress.presumed:
+            self._presumed.add(route)
         if progress.done == len(route):
-            return
-        track = self.tracks[lot] = build_track(state, route, progress, self.lanes)
-        run = track.runs[0]
-        machine = state.machines[run.machine]
-        if track.presumed and not run.in_plan and machine.seen_from is None and machine.down_since is None:
-            changes_at = run.planned_start if run.started is None else run.started + run.minutes - 1e-6
-            if not track.held or run.started is not None:
-                self.valid_until = min(self.valid_until, changes_at)
+            return None
+        track = self.tracks[route[0].lot] = build_track(self.state, route, progress, self.lanes)
+        if progress.presumed:
+            self._presumed.watch(track)
+        return track
 
     def _classify(self, run: Run) -> None:
         if not run.in_plan or run.held:

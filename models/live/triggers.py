@@ -94,6 +94,9 @@ def end_burst(state: LineState) -> bool:
 
 
 def review_drift(state: LineState, projection: Projection) -> None:
+    """A flapping machine looks like drift, but its plan is being held back on purpose."""
+    if any(key.startswith(("machine/", "return/")) for key in state.head.needs):
+        return
     if state.clock >= _drift_time(state) and state.clock > state.head.drift_excused_until:
         for operation in {run.step.operation for run in projection.drifting}:
             state.head.needs[f"drift/{operation}"] = Need(operation, "drift")
