@@ -6,7 +6,7 @@ from agents.schedule import on_folder_schedule, on_schedule_part
 from agents.trigger import decide, next_threshold, on_proposal
 from models.live.answer import OPTIMISING
 from models.live.chain import Arrivals, Solved, pending_arrivals, take_answer
-from models.live.clock import in_schedule_time, screen, unconfirmed
+from models.live.clock import in_schedule_time, is_routine, screen, unconfirmed
 from models.live.live_line import LiveLine
 from models.live.state import LineState, Proposal
 from models.live.triggers import end_burst
@@ -14,6 +14,8 @@ from models.messages import Output, dead_letter
 from models.schedule import Schedule
 from models.telemetry.events import LotMove, MachineState, SchedulePart, Tick
 from streams.handlers import Input
+
+_TELEMETRY = (LotMove, MachineState)
 
 
 class LineAgent:
@@ -24,12 +26,15 @@ class LineAgent:
         self._rescue = strategy in OPTIMISING  # the baselines stand for a floor that heeds no window
 
     def handle(self, message: Input, wall: float | None = None) -> list[Output]:
-        state, outputs = self.live.state, list[Output]()
-        if isinstance(message, LotMove | MachineState):
+        state = self.live.state
+        outputs: list[Output] = []
+        if isinstance(message, _TELEMETRY):
+            if is_routine(state, message, wall):
+                self._head.waiting.append(message)
+                return self._go_on(outputs)
             accepted, rejected = screen(state, message, wall)
             self._head.waiting += accepted
-            if rejected:
-                outputs += map(dead_letter, rejected)
+            outputs += map(dead_letter, rejected)
         elif isinstance(message, Tick):
             if message.time > state.clock and in_schedule_time(state, message.time):
                 self._head.waiting.append(message)

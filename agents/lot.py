@@ -18,14 +18,17 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
     if event.move in ("hold", "release", "scrap") or event.operation is None:
         review_flag(state, event.lot, event.move)
         return []
-    if state.schedule.step(event.lot, event.operation) is None:
+    operation, record = event.operation, state.lots[event.lot]
+    if state.schedule.step(event.lot, operation) is None:
         live.unscheduled.add(event.lot)
     if event.time < state.head.planned_at:
         review_late_move(state, event)
-    visit = state.lots[event.lot].visits[event.operation]
+    visit = record.visits[operation]
     if visit.machine is None:
         return []
     projection.machine_changed(visit.machine)
     if event.move == "start" or visit.started is None:
-        review_start(state, event.lot, event.operation)
+        review_start(state, event.lot, operation)
+    elif event.move == "finish" and event.time >= record.newest > visit.started:
+        return []  # a finish in its turn closes no window
     return settle_windows(state, event.lot, state.line.windows)

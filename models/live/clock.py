@@ -23,6 +23,14 @@ def in_schedule_time(state: LineState, time: float) -> bool:
     return time <= state.schedule.end + state.line.max_clock_jump_minutes
 
 
+def is_routine(state: LineState, event: Telemetry, wall: float | None) -> bool:
+    """Nearly every event is, and needs no screening."""
+    head = state.head
+    if head.clock is None or head.doubted or (wall is not None and event.time > wall):
+        return False
+    return event.time <= head.clock + state.line.max_clock_jump_minutes
+
+
 def screen(state: LineState, event: Telemetry, wall: float | None) -> Screened:
     """Accept an event, reject it, or keep it in doubt until the next one confirms or contradicts it."""
     head, jump = state.head, state.line.max_clock_jump_minutes

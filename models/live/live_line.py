@@ -19,18 +19,21 @@ class LiveLine:
     def refresh(self) -> None:
         """Bring the projection up to date with the state and its clock."""
         state = self.state
-        clock = state.clock
-        if clock >= state.head.tidied + TIDY_EVERY_MINUTES:
+        if state.clock >= state.head.tidied + TIDY_EVERY_MINUTES:
+            plans = len(state.plans)
             tidy(state)
-            self.outdated = True
+            self.outdated |= len(state.plans) != plans
+            if not self.outdated:
+                self.projection.look_ahead(self._until())
         if self.outdated:
             self._project()
         else:
             self.projection.update()
 
+    def _until(self) -> float:
+        return self.state.head.tidied + TIDY_EVERY_MINUTES + self.state.line.horizon_minutes
+
     def _project(self) -> None:
-        state = self.state
-        until = state.head.tidied + TIDY_EVERY_MINUTES + state.line.horizon_minutes
-        self.projection = Projection(state, until)
-        self.risk = RiskWatch(state, self.projection)
+        self.projection = Projection(self.state, self._until())
+        self.risk = RiskWatch(self.state, self.projection)
         self.outdated = False

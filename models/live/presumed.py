@@ -22,6 +22,10 @@ class PresumedLots:
         for step in route:
             self._by_machine[step.machine][step.lot] = None
 
+    def forget(self, route: list[Step]) -> None:
+        for step in route:
+            self._by_machine[step.machine].pop(step.lot, None)
+
     def on(self, machine: str) -> Iterable[str]:
         return list(self._by_machine[machine])
 

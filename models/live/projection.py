@@ -10,6 +10,7 @@ from itertools import count
 from math import inf
 from operator import attrgetter
 
+from models.live.lots import LotRecord
 from models.live.presumed import PresumedLots
 from models.live.progress import Progress, minutes_on, progress_of
 from models.live.runs import Lane, Run, Track
@@ -33,6 +34,7 @@ class Projection:
         """Runs of a plan that will start later than it says, by more than the tolerance."""
         self.diverted: set[Run] = set()
         """Runs that a plan has taken off the master schedule."""
+        self._in_view: set[str] = set()
         self._presumed = PresumedLots(state)
         self._stale: list[tuple[tuple[int, float, str], int, Run]] = []
         self._due: list[tuple[float, int, Lane]] = []
@@ -45,6 +47,19 @@ class Projection:
         while run is not None:
             yield run
             run = run.behind
+
+    def look_ahead(self, until: float) -> None:
+        """Take in the lots that have come into view, and let go of those that have left the tables."""
+        state = self.state
+        self.until = until
+        wanted = self._lots_to_project()
+        for lot in self._in_view - wanted:
+            self._in_view.remove(lot)
+            self._presumed.forget(state.schedule.routes[lot])
+            self._drop(lot)
+        for lot in wanted - self._in_view:
+            if route := state.schedule.routes.get(lot):
+                self._readmit(route, progress_of(state, route, state.lots.get(lot)))
 
     def retime(self, machine: str) -> None:
         self._touch(self.lanes[machine].first)
@@ -66,7 +81,7 @@ class Projection:
         state = self.state
         route = state.schedule.routes.get(lot)
         record = state.lots[lot]
-        on_route = route is not None and self._follows_route(lot)
+        on_route = route is not None and _follows(route, record)
         if not on_route:
             self._off_schedule_changed(lot)
         if route is None:
@@ -86,7 +101,7 @@ class Projection:
                 self._presume_again(lot)
         while due and due[0][0] < clock:
             self._touch(heappop(due)[2].first)
-        tolerance = state.line.drift_tolerance_minutes
+        tolerance, moved = state.line.drift_tolerance_minutes, self.moved
         while stale:
             run = heappop(stale)[2]
             if not run.stale:
@@ -99,7 +114,7 @@ class Projection:
                 self._touch(run.downstream)
             elif run.start == start:
                 continue
-            self.moved.add(run.track)
+            moved.add(run.track)
             if run.in_plan and run.started is None and run.start > run.planned_start + tolerance:
                 self.drifting.add(run)
             elif self.drifting:
@@ -120,8 +135,9 @@ class Projection:
                 free, tool = max(machine.back_at(clock), machine.last_finish), machine.tool
             else:
                 free, tool = clock, None
-            step = run.step
-            run.conversion = self.state.schedule.conversion(step.operation, run.machine, tool, step.group)
+            if tool is not run.tool:
+                step, run.tool = run.step, tool
+                run.conversion = self.state.schedule.conversion(step.operation, run.machine, tool, step.group)
             run.ready = ready
             run.start = changes_at = max(run.planned_start, ready, free + run.conversion, clock)
             run.finish = run.start + run.minutes
@@ -165,13 +181,18 @@ class Projection:
             return run.started is None
         if run.held:
             return False
-        self._touch(run.behind)
-        run.leave()
+        behind, in_turn = run.behind, run.ahead is None and run.machine == progress.machine
         run.started, run.machine = progress.started, progress.machine
         run.minutes, run.conversion = minutes_on(run.step, run.machine), 0.0
-        run.rank, run.lane, run.stale = (run.rank[0], -inf, track.lot), self.lanes[run.machine], False
+        run.rank, run.stale = (run.rank[0], -inf, track.lot), False
         self.drifting.discard(run)
-        self._insert(run)
+        if in_turn:
+            self._touch(run)
+        else:
+            self._touch(behind)
+            run.leave()
+            run.lane = self.lanes[run.machine]
+            self._insert(run)
         return True
 
     def _insert(self, run: Run) -> None:
@@ -184,7 +205,7 @@ class Projection:
 
     def _presume_again(self, lot: str) -> None:
         record, route = self.state.lots.get(lot), self.state.schedule.routes[lot]
-        if record is not None and record.visits:
+        if lot not in self._in_view or (record is not None and record.visits):
             return
         progress, track = progress_of(self.state, route, record), self.tracks.get(lot)
         known = (len(route), None) if track is None else (track.done, track.runs[0].started)
@@ -193,22 +214,20 @@ class Projection:
         elif track is not None:
             self._presumed.watch(track)
 
-    def _readmit(self, route: list[Step], progress: Progress) -> None:
-        old = self.tracks.pop(route[0].lot, None)
+    def _drop(self, lot: str) -> None:
+        old = self.tracks.pop(lot, None)
         if old is not None:
             for run in old.runs:
                 self._remove(run)
             old.spans.clear()
             self.moved.add(old)
+
+    def _readmit(self, route: list[Step], progress: Progress) -> None:
+        self._drop(route[0].lot)
         track = self._admit(route, progress)
         for run in track.runs if track else ():
             self._insert(run)
             self._classify(run)
-
-    def _follows_route(self, lot: str) -> bool:
-        """Whether every operation that the lot was seen at is on its route."""
-        step = self.state.schedule.step
-        return all(step(lot, operation) is not None for operation in self.state.lots[lot].visits)
 
     def _off_schedule_changed(self, lot: str) -> None:
         known = self.off_schedule.pop(lot, None)
@@ -219,10 +238,14 @@ class Projection:
             self.off_schedule[lot] = track
             self._insert(track.runs[0])
 
-    def _build(self) -> None:
+    def _lots_to_project(self) -> set[str]:
         state = self.state
         cutoff = state.head.tidied - state.line.retention_minutes
-        for lot in {*state.schedule.lots_between(cutoff, self.until), *state.lots}:
+        return {*state.schedule.lots_between(cutoff, self.until), *state.lots}
+
+    def _build(self) -> None:
+        state = self.state
+        for lot in self._lots_to_project():
             route, record = state.schedule.routes.get(lot), state.lots.get(lot)
             if route is not None:
                 self._admit(route, progress_of(state, route, record))
@@ -240,6 +263,7 @@ class Projection:
         self.moved.update(self.tracks.values())
 
     def _admit(self, route: list[Step], progress: Progress) -> Track | None:
+        self._in_view.add(route[0].lot)
         if progress.presumed:
             self._presumed.add(route)
         if progress.done == len(route):
@@ -259,3 +283,13 @@ class Projection:
         slot = self.state.slots[run.step.operation][run.step.lot]
         if slot.machine != run.step.machine or abs(slot.start - run.step.start) > tolerance:
             self.diverted.add(run)
+
+
+def _follows(route: list[Step], record: LotRecord) -> bool:
+    """Whether every operation that the lot was seen at is on its route."""
+    visits = record.visits
+    found = 0
+    for step in route:
+        if step.operation in visits:
+            found += 1
+    return found == len(visits)

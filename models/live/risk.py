@@ -46,7 +46,8 @@ class RiskWatch:
                     messages += self._assess_track(track, rescue)
                     break
         moved.clear()
-        messages.sort(key=lambda message: (message["lot"], message["window"]))
+        if len(messages) > 1:
+            messages.sort(key=lambda message: (message["lot"], message["window"]))
         return messages
 
     def _assess_track(self, track: Track, rescue: bool) -> list[WindowRisk]:

@@ -40,6 +40,8 @@ class Run:
     behind: Run | None = None
 
     ready: float = 0.0
+    tool: str | None = None
+    """What its machine is converted from."""
     conversion: float = 0.0
     start: float = 0.0
     finish: float = 0.0
