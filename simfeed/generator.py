@@ -4,7 +4,7 @@ docs/simulation.md lists the assumptions made here.
 """
 
 from dataclasses import dataclass
-from math import ceil, isfinite
+from math import ceil
 from random import Random
 from statistics import fmean
 
@@ -56,12 +56,13 @@ class LineSettings:
     slack: bool = True
 
     def __post_init__(self) -> None:
-        if len(self.machines) != len(_PROFILES) or min(self.machines) < 1:
-            raise InputError("machines: give four counts of at least 1, as in 11,3,8,15")
-        if self.groups < 1 or self.lots < 1:
-            raise InputError("groups and lots: each must be at least 1")
-        if not isfinite(self.days) or self.days <= 0:
-            raise InputError("days: must be a positive number")
+        if len(self.machines) != len(_PROFILES) or not all(1 <= count <= 500 for count in self.machines):
+            raise InputError("machines: give four counts from 1 to 500, as in 11,3,8,15")
+        for name, most in (("groups", 1000), ("lots", 100_000), ("days", 3650)):
+            if not 0 < getattr(self, name) <= most:
+                raise InputError(
+                    f"{name}: must be more than 0 and at most {most:,}, not {getattr(self, name)}"
+                )
         if not self.line_id.strip():
             raise InputError("line id: must not be empty")
 

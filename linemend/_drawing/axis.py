@@ -24,9 +24,6 @@ class TimeAxis:
     def width(self, start: float, end: float) -> float:
         return round(self.at(end) - self.at(start), 2)
 
-    def shows(self, minutes: float) -> bool:
-        return self.start <= minutes <= self.end
-
     def ticks(self) -> list[tuple[float, str]]:
         """Positions and labels, on round times of the plant's clock. Midnight is labelled with its day."""
         least = (self.end - self.start) / _MOST_TICKS

@@ -23,8 +23,7 @@ class Bar:
 @dataclass(frozen=True, slots=True)
 class Downtime:
     start: float
-    end: float | None
-    """None if nobody knows."""
+    end: float
 
 
 @dataclass(frozen=True, slots=True)

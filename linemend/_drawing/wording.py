@@ -4,6 +4,7 @@ from datetime import datetime
 from math import ceil
 from zoneinfo import ZoneInfo
 
+from models.live.answer import OPTIMISING
 from models.messages import RecoveryPlan
 from models.times import to_datetime
 
@@ -65,6 +66,10 @@ def closeness(plan: RecoveryPlan) -> str:
         return "proven the best possible"
     if delay <= (bound or 0):
         return "no plan has less delay"
+    if plan["solver"]["strategy"] not in OPTIMISING:
+        return f"not optimised: the strategy is {plan['solver']['strategy']}"
     if not bound:
-        return "best found, with no bound yet"
+        return "the best found, with no bound"
+    if bound < delay / 2:
+        return f"the best found; no plan has under {int(bound):,} min"
     return f"at most {ceil(round((delay - bound) / delay * 1000, 6)) / 10:g}% from the best possible"

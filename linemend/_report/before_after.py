@@ -42,7 +42,7 @@ def before_after(
     everything = line.operation(operation).machines
     involved = {*down, *(row["machine"] for row, _ in changed), *(step.machine for _, step in changed)}
     machines = [name for name in everything if name in involved or len(everything) <= _FEW_MACHINES]
-    reach = [*(from_rfc3339(row["finish"]) for row, _ in changed), *(d.end or now for d in down.values())]
+    reach = [*(from_rfc3339(row["finish"]) for row, _ in changed), *(d.end for d in down.values())]
     start = now - _MARGIN_MINUTES
     end = min(max(*reach, now + _LEAST_MINUTES), now + 2 * line.horizon_minutes) + _MARGIN_MINUTES
 
@@ -71,7 +71,7 @@ def before_after(
 
 
 def _master_bar(step: Step, down: Downtime | None) -> Bar:
-    if down is not None and step.finish > down.start + EPSILON and step.start < (down.end or step.finish):
+    if down is not None and step.finish > down.start + EPSILON and step.start < down.end:
         return Bar(step.lot, step.start, step.finish, "stranded", "its machine is down")
     return Bar(step.lot, step.start, step.finish)
 

@@ -43,6 +43,8 @@ def delay_chart(
     series = {name: (_spans(outcome), outcome.end) for name, outcome in outcomes.items()}
     if outlook and (ahead := _spans_ahead(outlook, outcomes["recorded"].end)):
         series["planned"] = (series["recorded"][0] | ahead, max(until for _, until in ahead.values()))
+    if len(series) > 1 and "recorded" in outcomes and not outcomes["recorded"].late:
+        del series["recorded"]  # often it just ends at the failure, and a flat line would mislead
     totals = {name: sum(until - due for due, until in spans.values()) for name, (spans, _) in series.items()}
     if max(totals.values()) < 1:
         return None

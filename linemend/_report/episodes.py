@@ -7,6 +7,7 @@ from models.line import Line
 from models.messages import Outage, RecoveryPlan
 from models.times import EPSILON, from_rfc3339
 from simfeed.failures import Failure
+from simfeed.outcomes import Outcome
 
 
 @dataclass
@@ -58,6 +59,15 @@ def episodes_of(line: Line, plans: Iterable[RecoveryPlan]) -> list[Episode]:
         latest = {plan["operation"]: plan for plan in episode.plans if plan["time"] == began}
         episode.answer = sorted(latest.values(), key=lambda plan: line.position[plan["operation"]])
     return episodes
+
+
+def long_failures(line: Line, outcome: Outcome) -> list[Failure]:
+    """Those that lasted to the threshold, or were said to."""
+
+    def reach(failure: Failure) -> float:
+        return max([min(failure.end, outcome.end), *(estimate.expected_up for estimate in failure.estimates)])
+
+    return [f for f in outcome.failures if reach(f) - f.start >= line.long_failure_minutes - EPSILON]
 
 
 def failure_of(failures: Sequence[Failure], outage: Outage) -> Failure | None:

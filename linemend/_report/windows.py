@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from models.line import Line
 from models.messages import WindowRisk
 from models.times import from_rfc3339
 from simfeed.outcomes import BrokenWindow, Outcome
 
-Verdict = Literal["lost", "at risk", "saved", "kept"]
-_ORDER: tuple[Verdict, ...] = ("lost", "at risk", "saved", "kept")
+Verdict = Literal["lost", "at risk", "saved", "kept", "open"]
+_ORDER: tuple[Verdict, ...] = ("lost", "at risk", "saved", "kept", "open")
 _Key = tuple[str, str]
 
 
@@ -19,7 +20,7 @@ class Fate:
     window: str
     deadline: float
     verdict: Verdict
-    """`saved` would have broken, by a projection or in the simulation of waiting. `kept` only came close."""
+    """`saved` held, though a projection or the simulation of waiting broke it. `open` outlasts the events."""
     overrun_minutes: float | None
     warned: float | None
     """When it was first reported at risk."""
@@ -27,17 +28,22 @@ class Fate:
     """The overrun under each strategy that breaks it."""
 
 
-def fates_of(risks: Iterable[WindowRisk], outcome: Outcome, trials: Mapping[str, Outcome]) -> list[Fate]:
+def fates_of(
+    line: Line, risks: Iterable[WindowRisk], outcome: Outcome, trials: Mapping[str, Outcome]
+) -> list[Fate]:
     """Worst first. `trials` holds the simulated outcomes to set beside the real one."""
     reports: dict[_Key, list[WindowRisk]] = {}
     for risk in risks:
         reports.setdefault((risk["lot"], risk["window"]), []).append(risk)
     broken = _by_key(outcome)
     elsewhere = {name: _by_key(trial) for name, trial in trials.items()}
+    started = {(run.step.lot, run.step.operation) for run in outcome.runs if run.machine is not None}
+    closes_at = {window.id: window.to_operation for window in line.windows}
     fates = []
     for key in {*reports, *broken, *(key for breaks in elsewhere.values() for key in breaks)}:
         simulated = {name: breaks[key] for name, breaks in elsewhere.items() if key in breaks}
-        fates.append(_fate(key, reports.get(key, []), broken.get(key), simulated))
+        closed = (key[0], closes_at[key[1]]) in started
+        fates.append(_fate(key, reports.get(key, []), broken.get(key), simulated, closed))
     return sorted(fates, key=lambda fate: (_ORDER.index(fate.verdict), fate.deadline, fate.lot, fate.window))
 
 
@@ -46,7 +52,11 @@ def _by_key(outcome: Outcome) -> dict[_Key, BrokenWindow]:
 
 
 def _fate(
-    key: _Key, reports: list[WindowRisk], broken: BrokenWindow | None, simulated: dict[str, BrokenWindow]
+    key: _Key,
+    reports: list[WindowRisk],
+    broken: BrokenWindow | None,
+    simulated: dict[str, BrokenWindow],
+    closed: bool,
 ) -> Fate:
     last = reports[-1]["level"] if reports else "ok"
     doomed = any(from_rfc3339(risk["projected_start"]) > from_rfc3339(risk["deadline"]) for risk in reports)
@@ -55,6 +65,8 @@ def _fate(
         verdict = "lost"
     elif last == "at-risk":
         verdict = "at risk"
+    elif not closed:
+        verdict = "open"
     else:
         verdict = "saved" if doomed or "wait" in simulated else "kept"
     if reports and not broken:

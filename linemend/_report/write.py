@@ -9,7 +9,7 @@ from linemend._drawing.html import Templates
 from linemend._drawing.wording import PlantTime
 from linemend._report.before_after import before_after
 from linemend._report.delay import delay_chart
-from linemend._report.episodes import episodes_of, failure_of
+from linemend._report.episodes import episodes_of, failure_of, long_failures
 from linemend._report.windows import fates_of
 from models.line import Line
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, WINDOW_RISK, Output
@@ -39,7 +39,9 @@ def write_report(
     trials = {name: trial.outcome for name, trial in (comparison or {}).items()}
     outcome = trials["linemend"] if simulated and trials else measure(line, schedule, events)
     episodes = episodes_of(line, plans)
-    fates = fates_of(risks, outcome, {name: trials[name] for name in ("wait", "linemend") if name in trials})
+    fates = fates_of(
+        line, risks, outcome, {name: trials[name] for name in ("wait", "linemend") if name in trials}
+    )
     charted = nlargest(_MOST_CHARTED, episodes, key=lambda episode: episode.wait_delay)
     in_force = {plan["operation"]: plan for plan in plans}
     local = PlantTime(line.timezone)
@@ -51,6 +53,7 @@ def write_report(
         outcome=outcome,
         trials=trials,
         delays={name: trial.delay_minutes() for name, trial in trials.items()},
+        failures=long_failures(line, outcome),
         episodes=episodes,
         charted=sorted(charted, key=lambda episode: episode.number),
         fates=fates,

@@ -59,7 +59,7 @@ def instructions(view: LineView) -> list[StepView]:
             if change_of(step) == "moved":
                 steps.append(step)
             elif step.master_start is not None:
-                if step.master_start > first_turn_behind or change_of(step) == "earlier":
+                if step.master_start > first_turn_behind:
                     steps.append(step)
                 first_turn_behind = min(first_turn_behind, step.master_start)
     return sorted(steps, key=lambda step: (step.start, step.machine))

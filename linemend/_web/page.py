@@ -1,5 +1,6 @@
 """The control-room page, and the list of lines that leads to it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,10 +20,11 @@ class _Section:
     """One operation."""
 
     id: str
+    place: int
     queues: dict[str, list[StepView]]
     chart: Gantt
-    changes: int
-    troubled: bool
+    changes: Counter[board.Change]
+    unfolded: bool
 
 
 def line_page(view: LineView, freshness: Freshness, has_siblings: bool) -> str:
@@ -57,29 +59,31 @@ def overview_page(lines: Sequence[tuple[LineStatus, Freshness]], missing: str | 
 
 
 def _sections(view: LineView, now: float, local: PlantTime) -> list[_Section]:
+    """Operations that need attention come first, and fold the others away."""
     status = view.status
     queues = board.steps_by_machine(view)
     # One scale for every operation, so that a lot can be followed down the page.
     last_move = max((step.start for step in view.steps if change_of(step) == "moved"), default=now)
     end = max(last_move + _PAST_MINUTES, now + status.line.horizon_minutes)
+    concerns = Counter(machine.operation for machine in status.machines if machine.long_failure)
+    concerns.update(risk.operation for risk in status.risks if risk.level != "ok")
+    concerns.update(step.operation for step in board.instructions(view))
     sections = []
-    for operation in status.line.operations:
+    for place, operation in enumerate(status.line.operations, 1):
         own = {machine: queues[machine] for machine in operation.machines}
         steps = [step for queue in own.values() for step in queue]
-        lanes = _lanes(status, operation.id, steps)
-        changes = sum(change_of(step) is not None for step in steps)
-        urgent = any(deadline.urgent for lane in lanes for deadline in lane.deadlines)
-        troubled = bool(changes) or urgent or any(lane.downtimes for lane in lanes)
-        chart = Gantt(lanes, now - _PAST_MINUTES, end, local, now)
-        sections.append(_Section(operation.id, own, chart, changes, troubled))
-    return sections
+        chart = Gantt(_lanes(status, operation.id, steps, now), now - _PAST_MINUTES, end, local, now)
+        changes = Counter(change for step in steps if (change := change_of(step)))
+        unfolded = operation.id in concerns or not concerns
+        sections.append(_Section(operation.id, place, own, chart, changes, unfolded))
+    return sorted(sections, key=lambda section: section.id not in concerns)
 
 
-def _lanes(status: LineStatus, operation: str, steps: Sequence[StepView]) -> list[Lane]:
+def _lanes(status: LineStatus, operation: str, steps: Sequence[StepView], now: float) -> list[Lane]:
     lanes = {machine.id: Lane(machine.id) for machine in status.machines if machine.operation == operation}
     for machine in board.machines_down(status):
         if machine.id in lanes and machine.down_since is not None:
-            lanes[machine.id].downtimes.append(Downtime(machine.down_since, machine.expected_up))
+            lanes[machine.id].downtimes.append(Downtime(machine.down_since, machine.expected_up or now))
     urgent = [risk for risk in status.risks if risk.level != "ok" and risk.operation == operation]
     urgent_lots = {risk.lot for risk in urgent}
     for risk in urgent:

@@ -51,7 +51,7 @@ addEventListener("click", (event) => {
 
 // A closed section would be left off the paper.
 addEventListener("beforeprint", () => {
-  for (const section of document.querySelectorAll("#dispatch details")) section.open = true;
+  for (const section of document.querySelectorAll(".operation")) section.open = true;
   shown = "";
 });
 

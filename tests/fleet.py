@@ -1,0 +1,54 @@
+"""Several embedded lines behind one `LineSource`, as a worker holds them."""
+
+import asyncio
+
+from prometheus_client.parser import text_string_to_metric_families
+
+import agents
+from streams.metrics import Metrics
+
+
+class Fleet:
+    def __init__(self):
+        self.runners = {}
+        self.seconds = 0.0
+        self.is_healthy = self.is_ready = True
+        self.metrics = Metrics(self, lambda: self.seconds)
+
+    def add(self, shift, events=()):
+        runner = self.runners[shift.line.id] = agents.embedded(shift.line, shift.schedule)
+        runner.observer = self.metrics
+        self.feed(events)
+        return runner
+
+    def feed(self, events):
+        for event in events:
+            self.runners[event.line].feed(event)
+
+    def exposition(self):
+        return asyncio.run(self.metrics.scrape()).decode()
+
+    def samples(self):
+        return [s for family in text_string_to_metric_families(self.exposition()) for s in family.samples]
+
+    def value(self, name, **labels):
+        found = [
+            s for s in self.samples() if s.name == f"linemend_{name}" and labels.items() <= s.labels.items()
+        ]
+        assert len(found) <= 1
+        return found[0].value if found else None
+
+    def line_ids(self):
+        return list(self.runners)
+
+    def status(self, line_id):
+        return self.runners[line_id].status()
+
+    def view(self, line_id):
+        return self.runners[line_id].view()
+
+    def healthy(self):
+        return self.is_healthy
+
+    def ready(self):
+        return self.is_ready

@@ -1,0 +1,70 @@
+from math import inf
+from random import Random
+
+from models.telemetry.events import LotMove, MachineState, Rejected
+from simfeed.failures import Estimate, Failure
+from simfeed.floor import Floor
+from simfeed.outcomes import BrokenWindow, measure
+from tests.simfeed.small import LINE, T0, schedule_of, step
+
+# X may start O2 until 90 and Y until 120. C is down from 45 to 100, so they run 100-130 and 130-160.
+SCHEDULE = schedule_of(step("X", "A", 0), step("Y", "A", 30), step("X", "C", 50), step("Y", "C", 80))
+FAILURE = Failure.announced("C", T0 + 45, 55)
+
+
+def events_until(time, start=0):
+    return Floor(LINE, SCHEDULE, [FAILURE], start=T0 + start).run_until(T0 + time)
+
+
+def test_delay_windows_and_failures_of_a_whole_run():
+    outcome = measure(LINE, SCHEDULE, events_until(inf))
+    assert (outcome.delay_minutes("O1"), outcome.delay_minutes("O2"), outcome.delay_minutes()) == (
+        0,
+        100,
+        100,
+    )
+    assert outcome.broken_windows == (
+        BrokenWindow("X", "W", T0 + 90, 10),
+        BrokenWindow("Y", "W", T0 + 120, 10),
+    )
+    assert outcome.failures == (FAILURE,)
+
+
+def test_system_delay_grows_with_each_overdue_lot_and_drops_as_it_finishes():
+    corners = measure(LINE, SCHEDULE, events_until(inf), end=T0 + 200).system_delay()
+    expected = [(0, 0), (80, 0), (110, 30), (130, 70), (130, 20), (160, 50), (160, 0), (200, 0)]
+    assert [(time - T0, minutes) for time, minutes in corners] == expected
+
+
+def test_lots_still_waiting_at_the_end_count():
+    outcome = measure(LINE, SCHEDULE, events_until(95), end=T0 + 95)
+    assert outcome.delay_minutes() == 15
+    assert outcome.broken_windows == (BrokenWindow("X", "W", T0 + 90, 5),)
+    assert outcome.failures == (FAILURE,)
+
+
+def test_a_window_opened_before_the_first_event_is_taken_from_the_schedule():
+    late_start = measure(LINE, SCHEDULE, events_until(inf, start=45))
+    assert late_start.broken_windows == measure(LINE, SCHEDULE, events_until(inf)).broken_windows
+
+
+def test_repeats_disorder_and_strangers_change_nothing():
+    events = events_until(inf)
+    strangers = [Rejected("bad", "file:1", ""), LotMove("small", T0 + 9, "Z", "O1", "start", "B")]
+    untidy = [*events, *events, *strangers]
+    Random(0).shuffle(untidy)
+    tidy, outcome = measure(LINE, SCHEDULE, events), measure(LINE, SCHEDULE, untidy)
+    assert (outcome.delay_minutes(), outcome.failures) == (tidy.delay_minutes(), tidy.failures)
+    assert set(outcome.broken_windows) == set(tidy.broken_windows)
+
+
+def test_a_scrapped_lot_stops_counting():
+    scrap = LotMove("small", T0 + 85, "X", None, "scrap")
+    outcome = measure(LINE, SCHEDULE, [*events_until(95), scrap], end=T0 + 95)
+    assert (outcome.delay_minutes(), outcome.broken_windows) == (5, ())
+
+
+def test_an_open_failure_past_its_estimate_lasts_the_default_repair_time():
+    events = [MachineState("small", T0, "B", "down", T0 + 20), MachineState("small", T0 + 5, "B", "down")]
+    (failure,) = measure(LINE, SCHEDULE, events, end=T0 + 30).failures
+    assert failure == Failure("B", T0, T0 + 30 + LINE.default_repair_minutes, (Estimate(T0, T0 + 20),))
