@@ -101,18 +101,16 @@ class Floor:
         if not self._is_news(plan):
             return False
         operation = plan["operation"]
+        slots = {row["lot"]: (row["machine"], from_rfc3339(row["start"])) for row in plan["assignments"]}
         self._obeyed.add(plan["id"])
         self._in_force[operation] = plan
-        rows = {row["lot"]: row for row in plan["assignments"]}
         queues: dict[str, list[Job]] = {name: [] for name in self.line.operation(operation).machines}
         for lot, job in self._unfinished[operation].items():
             if job.started:
                 continue
-            row = rows.get(lot)
-            if row is None:
-                job.machine, job.planned_start = job.step.machine, to_ticks(job.step.start)
-            elif row["machine"] in job.step.process:
-                job.machine, job.planned_start = row["machine"], to_ticks(from_rfc3339(row["start"]))
+            machine, start = slots.get(lot, (job.step.machine, job.step.start))
+            if machine in job.step.process:
+                job.machine, job.planned_start = machine, to_ticks(start)
             queues[job.machine].append(job)
         for machine, jobs in queues.items():
             self._stations[machine].requeue(jobs)

@@ -51,7 +51,7 @@ def _news(output: Output, timezone: str) -> str | None:
         moved, delay = counted(output["moved_lots"], "lot"), number(output["total_delay_minutes"])
         text = f"plan for {output['operation']} ({output['cause']}): {moved} moved, {delay} min of delay"
     elif output["type"] == WINDOW_RISK:
-        text = f"{output['lot']} is {output['level']} in {output['window']}"
+        text = f"{output['lot']} in window {output['window']}: {output['level']}"
     else:
         return None
     return f"  {PlantTime(timezone).time(from_rfc3339(output['time']))}  {text}"

@@ -32,8 +32,9 @@ class TimeAxis:
         ticks = {}
         while (minutes := to_minutes(wall)) <= self.end:
             # Read the label back from the instant: a clock change may have skipped this wall time.
-            label = f"{self.local.moment(minutes):%H:%M}"
+            moment = self.local.moment(minutes)
+            day = f"{moment:%a} {moment.day}" if step < _DAY else f"{moment.day} {moment:%b}"
             if minutes >= self.start:
-                ticks[self.at(minutes)] = self.local.day(minutes) if label == "00:00" else label
+                ticks[self.at(minutes)] = day if moment.time() == time() else f"{moment:%H:%M}"
             wall += timedelta(minutes=step)
         return sorted(ticks.items())

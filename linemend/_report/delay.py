@@ -34,6 +34,7 @@ class DelayChart:
     levels: list[tuple[float, float]]
     """Heights in per cent, and the minutes that they stand for."""
     curves: list[Curve]
+    recording_ends_early: bool
 
 
 def delay_chart(
@@ -58,9 +59,12 @@ def delay_chart(
     curves: list[Curve] = []
     for name in sorted(totals, key=totals.__getitem__):
         spans, end = series[name]
+        end = end if name == "recorded" else axis.end  # a simulation stops once no more delay can come
         label_at = max(100 * totals[name] / top, curves[-1].label_at + _LABEL_GAP if curves else 0)
         curves.append(Curve(name, totals[name], _points(spans.values(), end, axis, top), round(label_at, 1)))
-    return DelayChart(axis, [(round(100 * i / count, 2), step * i) for i in range(count + 1)], curves)
+    levels = [(round(100 * i / count, 2), step * i) for i in range(count + 1)]
+    cut_short = "recorded" in series and series["recorded"][1] < max(until for _, until in overdue)
+    return DelayChart(axis, levels, curves, cut_short)
 
 
 def _spans(outcome: Outcome) -> Spans:

@@ -1,6 +1,7 @@
 """What matters on a line now, most urgent first."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Literal
 
 from models.live.views import LineStatus, LineView, MachineView, RiskView, StepView
@@ -20,6 +21,13 @@ class Freshness:
     @property
     def stale(self) -> bool:
         return not self.ready or self.telemetry_age_seconds > SILENT_SECONDS
+
+
+@dataclass(frozen=True)
+class Instruction:
+    step: StepView
+    ahead_of: str | None = None
+    """The lot that it overtakes on its own machine. None if it changes machine."""
 
 
 def change_of(step: StepView) -> Change | None:
@@ -50,19 +58,21 @@ def steps_by_machine(view: LineView) -> dict[str, list[StepView]]:
     return queues
 
 
-def instructions(view: LineView) -> list[StepView]:
-    """The steps for which the floor must act: another machine, or ahead of their turn. Soonest first."""
-    steps = []
+def instructions(view: LineView) -> list[Instruction]:
+    """Where the floor must act: a lot on another machine, or ahead of its turn. Soonest first."""
+    found = []
     for queue in steps_by_machine(view).values():
-        first_turn_behind = float("inf")
+        first_turn_behind, overtaken = inf, None
         for step in reversed([step for step in queue if step.status in ("waiting", "upcoming")]):
             if change_of(step) == "moved":
-                steps.append(step)
-            elif step.master_start is not None:
-                if step.master_start > first_turn_behind:
-                    steps.append(step)
-                first_turn_behind = min(first_turn_behind, step.master_start)
-    return sorted(steps, key=lambda step: (step.start, step.machine))
+                found.append(Instruction(step))
+            elif step.master_start is None:
+                continue
+            elif step.master_start > first_turn_behind:
+                found.append(Instruction(step, overtaken))
+            else:
+                first_turn_behind, overtaken = step.master_start, step.lot
+    return sorted(found, key=lambda instruction: (instruction.step.start, instruction.step.machine))
 
 
 def urgency(status: LineStatus, freshness: Freshness) -> tuple[int, ...]:

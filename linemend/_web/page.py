@@ -67,7 +67,7 @@ def _sections(view: LineView, now: float, local: PlantTime) -> list[_Section]:
     end = max(last_move + _PAST_MINUTES, now + status.line.horizon_minutes)
     concerns = Counter(machine.operation for machine in status.machines if machine.long_failure)
     concerns.update(risk.operation for risk in status.risks if risk.level != "ok")
-    concerns.update(step.operation for step in board.instructions(view))
+    concerns.update(instruction.step.operation for instruction in board.instructions(view))
     sections = []
     for place, operation in enumerate(status.line.operations, 1):
         own = {machine: queues[machine] for machine in operation.machines}

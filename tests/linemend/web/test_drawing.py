@@ -11,7 +11,7 @@ def labels(start, minutes, zone):
 
 
 def test_ticks_fall_on_the_plants_round_hours():
-    assert labels("2026-01-07T16:10:00Z", 480, "Asia/Kolkata")[:4] == ["22:00", "23:00", "Thu 8 Jan", "01:00"]
+    assert labels("2026-01-07T16:10:00Z", 480, "Asia/Kolkata")[:4] == ["22:00", "23:00", "Thu 8", "01:00"]
 
 
 def test_ticks_skip_the_hour_that_a_clock_change_skips():
@@ -19,7 +19,7 @@ def test_ticks_skip_the_hour_that_a_clock_change_skips():
 
 
 def test_weeks_are_ticked_in_days():
-    assert labels("2026-01-05T00:00:00Z", 21 * 1440, "UTC")[:2] == ["Mon 5 Jan", "Wed 7 Jan"]
+    assert labels("2026-01-05T00:00:00Z", 21 * 1440, "UTC")[:2] == ["5 Jan", "7 Jan"]
 
 
 def test_a_time_names_its_day_unless_it_is_today_and_is_never_rounded_up():

@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from models.schedule import Schedule, Step
 from models.telemetry.events import LotMove
 from simfeed.failures import Failure
 from simfeed.generator import LineSettings, generate
@@ -69,6 +70,18 @@ def test_lots_that_are_held_lost_or_missed_say_so(site, tab):
     runner.tick(T0 + 245)
     tab.goto(site.start())
     expect(tab.locator("#risks .item", has_text=STUCK)).to_contain_text("had to start O2 by 12:00")
+
+
+def test_a_lot_that_jumps_its_queue_names_the_lot_that_it_passes(site, tab):
+    plain, urgent = (
+        Step(lot, "G", "O2", "B1", T0 + start, T0 + start + 40, {"B1": 40}, T0, weight)
+        for lot, start, weight in (("PLAIN", 60, 1), ("URGENT", 100, 5))
+    )
+    shift = SmallShift()
+    shift.schedule = Schedule(shift.line, [plain, urgent])
+    site.fleet.add(shift, [shift.failure()])
+    tab.goto(site.start())
+    expect(tab.locator("#next .what")).to_have_text("Run URGENT on B1 before PLAIN")
 
 
 def test_a_refresh_keeps_what_the_reader_opened(incident, tab):

@@ -71,11 +71,19 @@ def test_what_was_recorded_is_kept_apart_from_what_is_simulated(show, tab, trial
     expect(fate(tab, STUCK)).to_contain_text("LOST 30 min over lost, 30 min over kept", use_inner_text=True)
 
 
+def test_a_recording_that_ends_before_the_simulation_says_so(show, tab, trials):
+    whole = trials["wait"].events
+    show(SHIFT.line, SHIFT.schedule, whole, comparison=trials)
+    expect(tab.locator("#delay")).not_to_contain_text("The recording ends")
+    show(SHIFT.line, SHIFT.schedule, whole[:-1], comparison=trials)
+    expect(tab.locator("#delay")).to_contain_text("The recording ends on Wed 7 Jan 12:30")
+
+
 def test_a_window_is_not_called_saved_before_its_lot_starts(show, tab, trials):
     show(SHIFT.line, SHIFT.schedule, SHIFT.to_failure(), comparison=trials)
     expect(fate(tab, STUCK)).to_contain_text("AT RISK")
     expect(fate(tab, MOVER)).to_contain_text("OPEN")
-    expect(tab.locator("#summary")).to_contain_text("0 saved, 0 lost")
+    expect(tab.locator("#summary")).to_contain_text("0 lost0 saved, 1 still at risk")
 
 
 def test_the_papers_shift_which_stops_at_the_failure(show, tab):

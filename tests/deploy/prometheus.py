@@ -1,0 +1,53 @@
+"""A real Prometheus with the shipped alert rules, scraping one worker."""
+
+import json
+import re
+import subprocess
+from contextlib import contextmanager, suppress
+from urllib.error import HTTPError
+from urllib.parse import urlencode, urlsplit
+from urllib.request import ProxyHandler, build_opener
+
+import yaml
+
+from tests.conftest import ROOT
+from tests.rig import wait_for
+
+
+class Prometheus:
+    def __init__(self, address):
+        self._url = f"http://{address}/api/v1/query?"
+
+    def query(self, expression):
+        """The labels of each series found."""
+        with build_opener(ProxyHandler({})).open(self._url + urlencode({"query": expression})) as reply:
+            return [series["metric"] for series in json.load(reply)["data"]["result"]]
+
+    def wait_for(self, expression):
+        def found():
+            with suppress(HTTPError):  # 503 while it starts
+                return self.query(expression)
+
+        return wait_for(found, expression, pause=0.25)
+
+
+@contextmanager
+def scraping(url, folder):
+    config = {
+        "global": {"scrape_interval": "2s", "evaluation_interval": "1s"},
+        "rule_files": [str(ROOT / "deploy" / "prometheus" / "alerts.yml")],
+        "scrape_configs": [{"job_name": "linemend", "static_configs": [{"targets": [urlsplit(url).netloc]}]}],
+    }
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", "--web.listen-address=127.0.0.1:0"]
+    log = folder / "prometheus.log"
+
+    def listening():
+        assert process.poll() is None, log.read_text()
+        return re.search(r'"Listening on".* address=(\S+)', log.read_text())
+
+    with log.open("wb") as file, subprocess.Popen(["prometheus", *flags], cwd=folder, stderr=file) as process:
+        try:
+            yield Prometheus(wait_for(listening, "Prometheus to listen")[1])
+        finally:
+            process.kill()
