@@ -66,10 +66,7 @@ class Case:
         order = [lot for sequence in timetable.sequences for lot in sequence]
         weighted = _tidy((whole.weight * delays).sum())
         if report.lower_bound_minutes is not None:
-            bound = (
-                weighted if report.status == "optimal" else min(weighted, _tidy(report.lower_bound_minutes))
-            )
-            report = replace(report, lower_bound_minutes=bound)
+            report = replace(report, lower_bound_minutes=min(weighted, _tidy(report.lower_bound_minutes)))
         plan = Plan(
             assignments=tuple(
                 self._assignment(lot, machines[lot], timetable.starts[lot], delays[lot], explainer)

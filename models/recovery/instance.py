@@ -14,6 +14,7 @@ Sequences = list[list[int]]
 
 EPSILON = 1e-6
 """Minutes that count as no difference."""
+_MOST_DETOUR_WORK = 3_000_000
 
 
 class Instance(NamedTuple):
@@ -122,6 +123,14 @@ def earliest_starts(instance: Instance, machine: int, sequence: list[int]) -> li
     return starts
 
 
+def starts_of(instance: Instance, sequences: Sequences) -> Floats:
+    """By lot, when each starts as early as it can."""
+    starts = np.zeros(len(instance.ready))
+    for machine, sequence in enumerate(sequences):
+        starts[sequence] = earliest_starts(instance, machine, sequence)
+    return starts
+
+
 def soonest_starts(instance: Instance) -> Floats:
     """By machine and lot, a start that no plan can beat. Infinity where the lot is not qualified."""
     direct = instance.conversion[instance.table[:, None], instance.tool[:, None], instance.group[None, :]]
@@ -129,3 +138,23 @@ def soonest_starts(instance: Instance) -> Floats:
     detour = (direct + instance.process).min(axis=1, keepdims=True, initial=np.inf)
     starts = np.maximum(instance.ready, instance.available[:, None] + np.minimum(direct, detour))
     return np.where(np.isfinite(instance.process), starts, np.inf)
+
+
+def last_needed_start(instance: Instance) -> float:
+    """No lot starts later than this in a plan that runs each as early as it can."""
+    minutes = np.where(np.isfinite(instance.process), instance.process + instance.conversion.max(), 0)
+    return float((np.maximum(instance.available, instance.ready.max()) + minutes.sum(axis=1)).max())
+
+
+def shortest_conversions(instance: Instance) -> Floats:
+    """Like `conversion`, but the least time between two groups, whatever runs between them."""
+    conversion = instance.conversion
+    quickest = np.full(conversion.shape[1], np.inf)
+    np.minimum.at(quickest, instance.group, instance.process.min(axis=0))
+    detours = np.flatnonzero(quickest < conversion.max())
+    if conversion.size * len(detours) > _MOST_DETOUR_WORK:
+        return np.minimum(conversion, quickest.min())
+    for group in detours:
+        through = conversion[:, :, group, None] + quickest[group] + conversion[:, None, group, :]
+        conversion = np.minimum(conversion, through)
+    return conversion

@@ -10,9 +10,12 @@ from models.recovery.instance import (
     Instance,
     Ints,
     Sequences,
-    earliest_starts,
     soonest_starts,
+    starts_of,
 )
+
+_TICKS = 600
+"""To a minute. Both seconds and hundredths are whole numbers of them."""
 
 
 class Rank(NamedTuple):
@@ -40,10 +43,7 @@ class Rank(NamedTuple):
 
 def rank_of(instance: Instance, sequences: Sequences) -> Rank:
     """The rank of the sequences when every lot starts as early as it can."""
-    starts = np.zeros(len(instance.ready))
-    for machine, sequence in enumerate(sequences):
-        starts[sequence] = earliest_starts(instance, machine, sequence)
-    machines = machines_of(sequences)
+    starts, machines = starts_of(instance, sequences), machines_of(sequences)
     finishes = starts + instance.process[machines, np.arange(len(starts))]
     return _rank(instance, starts, finishes, (instance.home >= 0) & (instance.home != machines))
 
@@ -64,6 +64,33 @@ def start_limits(instance: Instance, known: Rank, ideal: Rank) -> Floats:
     soonest = soonest_starts(instance).min(axis=0, initial=np.inf)
     lost = soonest > instance.latest + EPSILON
     return np.where(lost, soonest + max(0.0, known.overrun - ideal.overrun), instance.latest)
+
+
+def least_delays(instance: Instance) -> Floats:
+    """Each lot's weighted delay if no other were in its way."""
+    finishes = (soonest_starts(instance) + instance.process).min(axis=0, initial=np.inf)
+    return instance.weight * np.maximum(0, finishes - instance.due)
+
+
+def last_affordable_starts(instance: Instance, delay: float) -> Floats:
+    """Past this start, one lot alone makes the weighted delay greater than `delay`."""
+    least = least_delays(instance)
+    spare = delay - least.sum() + least + 10 * EPSILON
+    late = np.divide(spare, instance.weight, out=np.full(len(least), np.inf), where=instance.weight > 0)
+    return instance.due + late - instance.process.min(axis=0)
+
+
+def delay_grain(instance: Instance) -> float:
+    """A number of which every plan's weighted delay is a multiple, or 0 if the figures have none."""
+    times = (instance.ready, instance.due, instance.available, instance.process, instance.conversion)
+    return _grain(np.concatenate([part[np.isfinite(part)] for part in times])) * _grain(instance.weight)
+
+
+def _grain(values: Floats) -> float:
+    ticks = np.rint(values * _TICKS)
+    if np.abs(values * _TICKS - ticks).max() > 1e-7:
+        return 0.0
+    return float(np.gcd.reduce(ticks.astype(np.int64))) / _TICKS
 
 
 def machines_of(sequences: Sequences) -> Ints:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.recovery.instance import Floats, Instance
-from models.recovery.kernels.jit import entry, inner
+from models.recovery.kernels.jit import entry, inlined, inner
 from models.recovery.kernels.moves import try_move
 from models.recovery.kernels.rebuild import try_rebuild
 from models.recovery.kernels.state import (
@@ -22,6 +22,15 @@ from models.recovery.kernels.state import (
     uniform,
 )
 
+STAGE_STEPS, PRESSED_STAGE_STEPS = 50, 250
+"""For each lot. A stage keeps one temperature and one pressure."""
+FADE = 0.01
+"""The share of its pressure that a lot loses in each stage."""
+MOST_PRESSED = 8.0
+REBUILD_SHARE = 0.7
+FOCUS_SHARE = 0.9
+"""How often a change starts at a lot that is late or has moved."""
+
 
 class Cooling(NamedTuple):
     """One run's settings. Costs are in minutes of weighted delay."""
@@ -33,10 +42,12 @@ class Cooling(NamedTuple):
     min_gain: float
     broken_price: float
     overrun_price: float
-    lenient_until: float
-    """Up to this share of the run, a broken window costs little enough to pass through."""
-    rebuild_share: float
-    focus_share: float
+    full_cost: float
+    """A lot that costs less than this gains pressure more slowly."""
+    lenient: bool = False
+    """A broken window costs little enough to pass through."""
+    press: float = 0.0
+    """What each stage adds to the pressure on a late lot. 0 lifts the pressure, and costs are the true ones."""
 
 
 @entry
@@ -45,10 +56,11 @@ def anneal(
 ) -> bool:
     """Spend `steps` on the part of a run from `begin` to `end`, both in [0, 1]. True if `goal` is reached."""
     first_step = state.steps[0]
-    stage_steps = max(steps // 200, 20 * len(instance.ready))
+    stage_steps = len(instance.ready) * (PRESSED_STAGE_STEPS if cooling.press else STAGE_STEPS)
     while True:
         spent = state.steps[0] - first_step
         temperature = _set_prices(state, cooling, begin + (end - begin) * spent / max(steps, 1))
+        _set_markups(state, cooling)
         refresh_all(instance, state)
         _keep_if_best(state, cooling.min_gain)
         if compare(state.best_rank, goal, cooling.min_gain) <= 0:
@@ -56,16 +68,51 @@ def anneal(
         if spent >= steps:
             return False
         _stage(instance, state, cooling, temperature, min(stage_steps, steps - spent))
+        if cooling.press:
+            _press(instance, state, cooling)
 
 
 @inner
 def _set_prices(state: State, cooling: Cooling, progress: float) -> float:
     temperature = cooling.hot * (cooling.cold / cooling.hot) ** min(progress, 1.0)
-    lenient = progress < cooling.lenient_until
-    state.prices[BROKEN] = 8 * cooling.hot if lenient else cooling.broken_price
-    state.prices[OVERRUN] = 1.0 if lenient else cooling.overrun_price
+    state.prices[BROKEN] = 8 * cooling.hot if cooling.lenient else cooling.broken_price
+    state.prices[OVERRUN] = 1.0 if cooling.lenient else cooling.overrun_price
     state.prices[MOVED] = cooling.min_gain + cooling.move_price * temperature
     return temperature
+
+
+@inner
+def _set_markups(state: State, cooling: Cooling) -> None:
+    for lot in range(len(state.markup)):
+        state.markup[lot] = 1.0 + state.pressure[lot] if cooling.press else 1.0
+
+
+@inner
+def _press(instance: Instance, state: State, cooling: Cooling) -> None:
+    """Mark up the lots that are late, until passing the delay on to others pays, and one of them absorbs it.
+
+    Where many lots are late only a few are drawn, since marking them all up would only cool the run.
+    """
+    total = 0.0
+    for lot in range(len(instance.ready)):
+        total += _lateness(state, cooling, lot)
+    most = max(MOST_PRESSED, len(state.length) / 4)
+    for lot in range(len(instance.ready)):
+        state.pressure[lot] *= 1.0 - FADE
+        if uniform(state) * total < most:
+            state.pressure[lot] += cooling.press * _lateness(state, cooling, lot)
+
+
+@inlined
+def _lateness(state: State, cooling: Cooling, lot: int) -> float:
+    """From 0 to 1."""
+    return min(1.0, max(0.0, _own_cost(state, lot) - state.least[lot]) / cooling.full_cost)
+
+
+@inlined
+def _own_cost(state: State, lot: int) -> float:
+    machine, position = state.machine[lot], state.position[lot]
+    return (state.cost[machine, position + 1] - state.cost[machine, position]) / state.markup[lot]
 
 
 @inner
@@ -73,13 +120,13 @@ def _stage(instance: Instance, state: State, cooling: Cooling, temperature: floa
     first_step, rebuild_steps = state.steps[0], 0
     troubled = _find_troubled(instance, state)
     while state.steps[0] - first_step < steps:
-        if troubled and uniform(state) < cooling.focus_share:
+        if troubled and uniform(state) < FOCUS_SHARE:
             lot = np.int64(state.lots[FOCUS, below(state, troubled)])
         else:
             lot = below(state, len(instance.ready))
         allowance = -temperature * math.log(1.0 - uniform(state))
         before = state.steps[0]
-        if rebuild_steps < cooling.rebuild_share * (before - first_step):
+        if rebuild_steps < REBUILD_SHARE * (before - first_step):
             changed = try_rebuild(instance, state, lot, allowance)
             rebuild_steps += state.steps[0] - before
         else:
@@ -93,10 +140,7 @@ def _find_troubled(instance: Instance, state: State) -> int:
     """List the lots that cost something or have moved, in the focus row."""
     count = 0
     for lot in range(len(instance.ready)):
-        machine, position = state.machine[lot], state.position[lot]
-        if state.cost[machine, position + 1] > state.cost[machine, position] or is_moved(
-            instance, lot, machine
-        ):
+        if _own_cost(state, lot) > 0 or is_moved(instance, lot, state.machine[lot]):
             state.lots[FOCUS, count] = lot
             count += 1
     return count

@@ -5,13 +5,11 @@ import numpy as np
 from models.recovery.instance import Instance
 from models.recovery.kernels.jit import inlined, inner
 from models.recovery.kernels.state import (
-    BROKEN,
-    DELAY,
+    COST,
     FIRST,
     MOVED,
     NONE,
     ONE,
-    OVERRUN,
     SECOND,
     State,
     below,
@@ -26,8 +24,10 @@ from models.recovery.kernels.state import (
     uniform,
 )
 
-MOST_RUNS = 4
-LONGEST_RUN = 5
+MOST_RUNS = 5
+LONGEST_RUN = 4
+MOST_MACHINES = 24
+"""How many machines a lot is tried on."""
 BLINK = 0.03
 """The chance of passing over a place, so that equal ruins are not always mended alike."""
 
@@ -56,12 +56,10 @@ def try_rebuild(instance: Instance, state: State, lot: int, allowance: float) ->
 
 @inlined
 def _cost(state: State) -> float:
-    rank, prices = state.rank, state.prices
-    windows = prices[BROKEN] * rank[BROKEN] + prices[OVERRUN] * rank[OVERRUN]
-    return windows + rank[DELAY] + prices[MOVED] * rank[MOVED]
+    return state.rank[COST] + state.prices[MOVED] * state.rank[MOVED]
 
 
-@inner
+@inlined
 def _save(state: State, machine: int) -> None:
     if state.saved_length[machine] < 0:
         state.saved_length[machine] = state.length[machine]
@@ -69,7 +67,7 @@ def _save(state: State, machine: int) -> None:
             state.saved_sequence[machine, position] = state.sequence[machine, position]
 
 
-@inner
+@inlined
 def _ruin(instance: Instance, state: State, lot: int) -> int:
     """Take runs of lots into the second scratch row, each from a machine that an earlier one could use."""
     machine, position = np.int64(state.machine[lot]), np.int64(state.position[lot])
@@ -95,7 +93,7 @@ def _ruin(instance: Instance, state: State, lot: int) -> int:
     return count
 
 
-@inner
+@inlined
 def _order(instance: Instance, state: State, count: int) -> None:
     """Sort the lots taken out: at random, by due time, or with the least free to move first."""
     rule = uniform(state)
@@ -114,24 +112,27 @@ def _order(instance: Instance, state: State, count: int) -> None:
         state.minutes[SECOND, place], state.lots[SECOND, place] = key, lot
 
 
-@inner
+@inlined
 def _insert(instance: Instance, state: State, lot: int, allowance: float) -> bool:
     """Put a lot in its cheapest place, unless that costs more than `allowance`."""
     least, best_machine, best_position = allowance, -1, 0
     choices = state.choices[lot]
     choice = below(state, choices)
-    for _ in range(choices):
+    weight, home = instance.weight[lot] * state.markup[lot], np.int64(instance.home[lot])
+    # Home comes first: it is often the cheapest, which cuts the other trials short.
+    for trial in range(-1, min(choices, MOST_MACHINES)):
         choice = choice + 1 if choice + 1 < choices else 0
-        machine = np.int64(state.qualified[lot, choice])
+        machine = np.int64(state.qualified[lot, choice]) if trial >= 0 else home
+        if machine < 0 or instance.process[machine, lot] == np.inf or (trial >= 0 and machine == home):
+            continue
         fee = state.prices[MOVED] * is_moved(instance, lot, machine)
+        if fee > least:
+            continue
         before = machine_cost(state, machine)
         state.steps[0] += 3
         for position in range(position_at(state, machine, instance.ready[lot]), state.length[machine] + 1):
             free = state.free[machine, position]
-            if (
-                fee + instance.weight[lot] * (free + instance.process[machine, lot] - instance.due[lot])
-                > least
-            ):
+            if fee + weight * max(0.0, free + instance.process[machine, lot] - instance.due[lot]) > least:
                 break
             finish, own = run_lot(
                 instance, state, machine, lot, free, tool_before(instance, state, machine, position)

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from models.recovery.instance import EPSILON, Floats, Instance, Ints, Sequences
 from models.recovery.kernels.jit import inlined, inner
+from models.recovery.ranking import least_delays
 
-BROKEN, OVERRUN, DELAY, MOVED = range(4)
-"""Places in a rank, and in the prices that fold a rank into one cost."""
+BROKEN, OVERRUN, DELAY, MOVED, COST = range(5)
+"""Places in a rank, and in the prices that fold a rank into one cost. That cost, moves aside, comes last."""
 # NumPy integers, since Numba would compile a kernel again for each literal passed to it.
 FIRST, SECOND, FOCUS = np.arange(3)
 """The scratch rows."""
@@ -28,6 +29,12 @@ class State(NamedTuple):
     """By machine."""
     rank: Floats
     prices: Floats
+    least: Floats
+    """By lot: the weighted delay that no plan can spare it."""
+    pressure: Floats
+    """By lot: how much the search has marked up its cost, for staying late."""
+    markup: Floats
+    """By lot: the factor on its cost, which is 1 unless the pressure is on."""
     machine: Ints
     """By lot, as is `position`."""
     position: Ints
@@ -60,9 +67,12 @@ def new_state(instance: Instance, sequences: Sequences, seed: tuple[int, ...] = 
         length=length,
         free=np.zeros((machines, room)),
         cost=np.zeros((machines, room)),
-        ranks=np.zeros((machines, 4)),
-        rank=np.zeros(4),
+        ranks=np.zeros((machines, 5)),
+        rank=np.zeros(5),
         prices=np.zeros(4),
+        least=least_delays(instance),
+        pressure=np.zeros(lots),
+        markup=np.ones(lots),
         machine=np.zeros(lots, np.int32),
         position=np.zeros(lots, np.int32),
         qualified=np.argsort(~allowed.T, axis=1, kind="stable").astype(np.int32, order="C"),
@@ -124,7 +134,7 @@ def run_lot(
     cost = instance.weight[lot] * max(0.0, finish - instance.due[lot])
     if start > instance.latest[lot] + EPSILON:
         cost += state.prices[BROKEN] + state.prices[OVERRUN] * (start - instance.latest[lot])
-    return finish, cost
+    return finish, cost * state.markup[lot]
 
 
 @inlined
@@ -161,7 +171,7 @@ def cost_with_tail(
     return cost
 
 
-@inner
+@inlined
 def spliced_cost(
     instance: Instance, state: State, machine: int, begin: int, end: int, row: int, count: int, limit: float
 ) -> float:
@@ -202,23 +212,24 @@ def splice(
 def refresh(instance: Instance, state: State, machine: int) -> None:
     """Bring everything that follows from a machine's sequence up to date."""
     free, tool = instance.available[machine], instance.tool[machine]
-    broken = overrun = delay = moved = 0.0
+    broken = overrun = delay = moved = cost = 0.0
     state.free[machine, 0] = free
     for position in range(state.length[machine]):
         lot = np.uint32(state.sequence[machine, position])
         start = max(instance.ready[lot], free + conversion(instance, machine, tool, lot))
         free, tool = start + instance.process[machine, lot], instance.group[lot]
+        own = instance.weight[lot] * max(0.0, free - instance.due[lot])
+        delay += own
         if start > instance.latest[lot] + EPSILON:
             broken += 1
             overrun += start - instance.latest[lot]
-        delay += instance.weight[lot] * max(0.0, free - instance.due[lot])
+            own += state.prices[BROKEN] + state.prices[OVERRUN] * (start - instance.latest[lot])
+        cost += own * state.markup[lot]
         moved += is_moved(instance, lot, machine)
         state.free[machine, position + 1] = free
-        state.cost[machine, position + 1] = (
-            state.prices[BROKEN] * broken + state.prices[OVERRUN] * overrun + delay
-        )
+        state.cost[machine, position + 1] = cost
         state.machine[lot], state.position[lot] = machine, position
-    for field, value in enumerate((broken, overrun, delay, moved)):
+    for field, value in enumerate((broken, overrun, delay, moved, cost)):
         state.rank[field] += value - state.ranks[machine, field]
         state.ranks[machine, field] = value
     state.steps[0] += state.length[machine] + 4
@@ -227,15 +238,15 @@ def refresh(instance: Instance, state: State, machine: int) -> None:
 @inner
 def refresh_all(instance: Instance, state: State) -> None:
     """Also clears the rounding that builds up in the running rank."""
-    for field in range(4):
+    for field in range(5):
         state.rank[field] = 0.0
     for machine in range(len(state.length)):
-        for field in range(4):
+        for field in range(5):
             state.ranks[machine, field] = 0.0
         refresh(instance, state, machine)
 
 
-@inner
+@inlined
 def position_at(state: State, machine: int, time: float) -> int:
     """The last position at which the machine is free by `time`, or 0."""
     low, high = 0, np.int64(state.length[machine])

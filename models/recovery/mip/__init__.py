@@ -1,0 +1,1 @@
+"""The MIP: one docplex model, two back ends, and the child process that they run in."""
