@@ -34,7 +34,8 @@ def _quality(report: Report) -> list[tuple[str, str, bool]]:
     return [
         (
             "No broken window that any plan could have saved",
-            f"{lost} of {strategies[OURS]['cases']:,} cases lost, {proven} of them proven unavoidable",
+            f"{lost} of {strategies[OURS]['cases']:,} cases lost"
+            + (f", {proven} of them proven unavoidable" if lost else ""),
             lost == proven,
         ),
         (

@@ -13,8 +13,8 @@ from simfeed.floor import Floor, Telemetry
 from simfeed.outcomes import Outcome, measure
 
 OURS = "linemend"
-STRATEGIES = {"wait": "wait", "move": "move", "move-late": "move-late", OURS: "auto"}
-"""The names under which strategies are compared, and what the solver calls each."""
+STRATEGIES = {"wait": None, "move": "move", "move-late": "move-late", OURS: "auto"}
+"""The names under which strategies are compared, and what the solver calls each. Waiting needs no solver."""
 _TICK_MINUTES = 5.0
 _CHECK_MINUTES = 120.0
 
@@ -100,7 +100,8 @@ def simulate(scenario: Scenario, controller: Controller | None = None) -> Trial:
 
 def compare(scenario: Scenario, make_controller: ControllerFactory) -> dict[str, Trial]:
     """Simulate every strategy on the same failures and process times."""
+    line, schedule = scenario.line, scenario.schedule
     return {
-        name: simulate(scenario, make_controller(scenario.line, scenario.schedule, strategy))
+        name: simulate(scenario, make_controller(line, schedule, strategy) if strategy else None)
         for name, strategy in STRATEGIES.items()
     }

@@ -58,7 +58,7 @@ def _run_case(make_controller: ControllerFactory, seed: int) -> _Result:
     shown = {NO_FAILURE: calm, "wait": outcomes["wait"], OURS: outcomes[OURS]}
     curves = {name: _curves(scenario, outcome) for name, outcome in shown.items()}
     failure = scenario.failures[-1]
-    least = least_delay(scenario, failure, simulate(scenario).outcome)
+    least = least_delay(scenario, failure, outcomes["wait"])
     # No proof is tried: it starts from the master schedule, which a noisy floor has left.
     loss = {"seed": seed} | describe_loss(failure, scores, None) if scores[OURS].broken else None
     return _Result(seed, scores, calm.delay_minutes(EXAMPLE_OPERATION), least, curves, loss)

@@ -23,8 +23,9 @@ def test_on_the_papers_example_the_floor_does_what_the_plans_promise():
     delays = {name: trial.outcome.delay_minutes() for name, trial in trials.items()}
     assert delays["wait"] == pytest.approx(1967.5)
     assert delays["linemend"] <= 572.9 < delays["move"] < delays["move-late"] < delays["wait"]
-    for name, trial in trials.items():
-        assert delays[name] == pytest.approx(trial.plans[-1]["total_delay_minutes"], abs=0.01)
+    assert delays["wait"] == pytest.approx(trials["linemend"].plans[0]["wait_delay_minutes"])
+    for name in ("move", "move-late", "linemend"):
+        assert delays[name] == pytest.approx(trials[name].plans[-1]["total_delay_minutes"], abs=0.01)
 
 
 def test_with_a_wrong_estimate_the_outcome_is_the_floors_and_not_the_first_promise():
