@@ -1,8 +1,5 @@
 """The problems that the engine's benchmarks run on: files with reference values, and new ones like them."""
 
-import argparse
-import csv
-import os
 from pathlib import Path
 from random import Random
 
@@ -29,20 +26,6 @@ _GROUPS = [f"G{number + 1}" for number in range(20)]
 
 def case(name: str) -> Problem:
     return load_problem(_ROOT / "tests" / "cases" / "problems" / f"{name}.json")
-
-
-def add_public_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--public",
-        type=Path,
-        default=os.environ.get("LINEMEND_PUBLIC_CASES", _ROOT.parent / "shared" / "cases" / "public"),
-        help="the folder of public instances and their optima.csv (or set LINEMEND_PUBLIC_CASES)",
-    )
-
-
-def public_optima(folder: Path) -> dict[Path, float]:
-    with (folder / "optima.csv").open(encoding="utf-8") as file:
-        return {folder / row["file"]: float(row["weighted_delay_minutes"]) for row in csv.DictReader(file)}
 
 
 def generate(machines: int, failures: int = 1, seed: int = 0, lots: int | None = None) -> Problem:

@@ -1,11 +1,11 @@
-import os
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from deploy.kafka import LocalKafka
-from tests.rig import LINEMEND, Rig
+from tests.rig import LINEMEND, Rig, real_broker
+
+pytest.register_assert_rewrite("tests.streams.kafka.faults")
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -24,12 +24,8 @@ def cli(tmp_path):
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    """The address of a real Kafka: the one in LINEMEND_TEST_BROKER, or one started for this run."""
-    if address := os.environ.get("LINEMEND_TEST_BROKER"):
+    with real_broker(tmp_path_factory.mktemp("kafka")) as address:
         yield address
-        return
-    with LocalKafka(tmp_path_factory.mktemp("kafka")) as kafka:
-        yield kafka.address
 
 
 @pytest.fixture

@@ -8,16 +8,27 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import orjson
 
+from deploy.kafka import LocalKafka
 from streams.kafka.clients import admin_client, consumer_client, partitions_of, producer_client
 from streams.kafka.settings import INPUT_TOPICS, LINE_LOG, KafkaSettings
 from streams.kafka.topics import ensure_public_topics
 
 LINEMEND = str(Path(sys.executable).with_name("linemend"))
+
+
+@contextmanager
+def real_broker(folder):
+    """The address of a real Kafka: the one in LINEMEND_TEST_BROKER, or one started with its data here."""
+    if address := os.environ.get("LINEMEND_TEST_BROKER"):
+        yield address
+        return
+    with LocalKafka(folder) as kafka:
+        yield kafka.address
 
 
 def wait_for(check, what, seconds=120, pause=0.1):
@@ -59,8 +70,9 @@ class WorkerProcess:
 
     def get(self, route):
         """The status and the body."""
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url + route) as reply:
+            with opener.open(self.url + route.lstrip("/")) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()

@@ -169,6 +169,10 @@ def _machine(state: LineState, name: str, lane: list[Run]) -> Machine:
     for run in lane:
         if run.started is not None:
             free, tool = max(free, run.finish), run.step.group if run.scheduled else tool
+    if lane and lane[0].started is None and record.down_since is None:
+        step, start = lane[0].step, lane[0].start
+        if start < now + state.schedule.conversion(step.operation, name, tool, step.group):
+            free, tool = start, step.group  # an idle machine has begun to convert for a lot that is due
     return Machine(name, relative(free, now), tool, down=record.planned_up is not None)
 
 

@@ -44,6 +44,8 @@ class LineRunner:
         if self._offset > log_end:
             self._offset = self._index = 0
         self._inputs: line_log.Inputs | None = None
+        self._answers: dict[str, tuple[ConsumerRecord, Solved]] = {}
+        """After a restart, answers are read before the line has got as far as asking for them."""
         self._folder_checked = False
         self._worth_saving = False
         self._saved_at = monotonic()
@@ -58,7 +60,7 @@ class LineRunner:
 
     def receive(self, record: ConsumerRecord) -> None:
         if line_log.is_answer(record.value):
-            self._run(record, lambda: self.handler.take(line_log.decode(record.value, Solved)))
+            self._run(record, lambda: self._keep_answer(record))
             self._worth_saving = True
         elif record.offset >= self._offset:
             self.queue.append(record)
@@ -96,6 +98,12 @@ class LineRunner:
         entries = [*take_changes(self.handler.live), (LINES, _POSITION, position)]
         return [(table, key, orjson.dumps(entry) if entry else None) for table, key, entry in entries]
 
+    def _keep_answer(self, record: ConsumerRecord) -> list[Output]:
+        solved = line_log.decode(record.value, Solved)
+        if self.queue or solved.request == self._requested:
+            self._answers.setdefault(solved.request, (record, solved))
+        return []
+
     def _decode(self, record: ConsumerRecord) -> list[Output]:
         self._inputs = line_log.decode(record.value, line_log.Inputs)
         self._worth_saving |= not all(isinstance(message, Tick) for message in self._inputs.messages)
@@ -126,6 +134,11 @@ class LineRunner:
         arrivals = self.handler.pending()
         if arrivals is None:
             self._requested = self._triggered = None
+            if not self.queue:
+                self._answers.clear()
+        elif arrivals.request in self._answers:
+            record, solved = self._answers.pop(arrivals.request)
+            self._run(record, lambda: self.handler.take(solved))
         elif arrivals.request != self._requested:
             if self._requested is None:
                 self._triggered = monotonic()

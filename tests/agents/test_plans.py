@@ -90,6 +90,14 @@ def test_the_conversion_back_after_the_horizon_counts():
     assert places(plan) == {"X": ("A1", 60, 90)}
 
 
+def test_a_conversion_that_is_under_way_delays_no_lot():
+    line = line_of("A1 A2")
+    rows = [("OLD", "A2", -80, -50, {"group": "P"}), ("X", "A2", 5, 35, {"group": "Q"})]
+    shift = Shift(line, schedule_of(line, *rows, conversions=[ConversionRule("O1", "P", "Q", 30)]))
+    [plan] = shift.play(move(-80, "OLD", "start"), move(-50, "OLD", "finish"), down(0, "A1", 100))
+    assert places(plan) == {"X": ("A2", 5, 35)}
+
+
 def test_the_horizon_stretches_over_a_long_repair():
     line = line_of("A1 A2", horizon_minutes=60)
     [plan] = Shift(line, schedule_of(line, ("X", "A1", 900, 930, {"also": "A2"}))).play(down(0, "A1", 1000))

@@ -1,0 +1,46 @@
+"""Where compiled kernels are kept."""
+
+import tempfile
+
+import pytest
+
+from models.recovery.kernels import jit
+
+
+@pytest.fixture
+def blocked(monkeypatch, tmp_path):
+    """An install folder that cannot take the cache. A file stands in the way, as modes do not stop root."""
+    package = tmp_path / "install" / "kernels"
+    package.mkdir(parents=True)
+    for name in ("kernels/__pycache__", "instance.py", "file"):
+        (package.parent / name).touch()
+    monkeypatch.setattr(jit, "_HERE", package)
+    monkeypatch.setattr(jit, "_cache_folder", jit._cache_folder.__wrapped__)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    return package.parent / "file"
+
+
+def double(number):
+    return 2 * number
+
+
+def test_a_read_only_install_caches_in_the_users_folder(blocked, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    first, second = jit.entry(double), jit.entry(double)
+    assert (first(2), second(3)) == (4, 6)
+    assert second.stats.cache_hits
+    assert second.stats.cache_path.startswith(str(tmp_path / "cache" / "linemend"))
+
+
+def test_with_no_home_it_caches_in_a_private_temporary_folder(blocked, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    folder = jit._cache_folder().parent
+    assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
+
+
+def test_with_nowhere_to_write_kernels_still_run(blocked, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    monkeypatch.setattr(tempfile, "tempdir", str(blocked))
+    assert jit._cache_folder() is None
+    assert jit.entry(double)(2) == 4

@@ -1,0 +1,125 @@
+"""A seeded shift on two lines, what an undisturbed run makes of it, and ways to disturb it."""
+
+import random
+import signal
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import orjson
+
+import agents
+from linemend._files.folder import read_line_folder, write_line_folder
+from models.live.storage import LINES, PLANS, TABLES, take_changes
+from models.times import from_rfc3339
+from simfeed.failures import FailureRates, random_failures
+from simfeed.feeder import Publisher
+from simfeed.generator import LineSettings, generate
+from simfeed.loop import Scenario, simulate
+from tests.agents.small_line import of_type, without_timing
+from tests.agents.test_properties import assert_can_be_carried_out
+from tests.streams.kafka import dying_worker
+
+LINE_IDS = ("line-a", "line-b")  # on different partitions of two
+_RATES = FailureRates(short_every_minutes=900, long_every_minutes=6000)
+_DYING_WORKER = (sys.executable, str(Path(dying_worker.__file__)))
+
+
+class Plant:
+    def __init__(self, rig, seed, line_ids=LINE_IDS):
+        self.rig = rig
+        self.folders, self.schedules, self.long_failures = [], {}, []
+        self.tables, self.outputs = {table: {} for table in TABLES}, []
+        events = []
+        for number, line_id in enumerate(line_ids):
+            events += self._rehearse(line_id, seed * 10 + number)
+        self.unsent = sorted(events, key=lambda event: event.time)
+        self._publisher = Publisher(rig.settings, rig.producer)
+
+    def send(self, count=None):
+        sending, self.unsent = self.unsent[:count], self.unsent[count:] if count else []
+        for event in sending:
+            self._publisher.send(event)
+        self._publisher.flush()
+
+    def send_until(self, done, pause=0.1):
+        """Send a little at a time. False if the shift ran out first."""
+        while self.unsent and not done():
+            self.send(8)
+            time.sleep(pause)
+        return done()
+
+    def start_worker(self, **options):
+        return self.rig.start_worker(*self.folders, **options)
+
+    def assert_undisturbed(self):
+        """Returns how many messages were repeats."""
+        self.rig.wait_until_idle()
+        for table in TABLES:
+            assert _comparable(table, self.rig.table(table)) == _comparable(table, self.tables[table]), table
+        published = self.rig.read("recovery-plan") + self.rig.read("window-risk")
+        by_id = {}
+        for message in published:
+            assert by_id.setdefault(message["id"], message) == message, "two messages share an id"
+        assert _by_id(by_id.values()) == _by_id(self.outputs)
+        assert self.rig.read("dead-letter") == []
+        plans = of_type("recovery-plan", published)
+        for plan in plans:
+            assert_can_be_carried_out(plan, self.schedules[plan["line"]])
+        planned = {(p["line"], o["machine"], from_rfc3339(o["since"])) for p in plans for o in p["down"]}
+        for line_id, failure in self.long_failures:
+            starts = [since for line, machine, since in planned if (line, machine) == (line_id, failure.machine)]
+            assert any(abs(since - failure.start) < 0.01 for since in starts), failure
+        return len(published) - len(by_id)
+
+    def _rehearse(self, line_id, seed):
+        folder = self.rig.folder / f"{self.rig.settings.prefix}{line_id}"
+        settings = LineSettings(seed, machines=(3, 2, 2, 3), groups=4, lots=48, days=5, line_id=line_id)
+        write_line_folder(folder, *generate(settings))
+        line, schedule = read_line_folder(folder)
+        failures = random_failures(line, schedule.start, schedule.end, seed, _RATES)
+        scenario = Scenario(line, schedule, failures, schedule.start, schedule.end, noise=0.03, seed=seed)
+        trial = simulate(scenario, agents.embedded(line, schedule, "wait"))
+        runner = agents.embedded(line, schedule)
+        runner._line.adopt_folder_schedule()
+        self.outputs += [output for event in trial.events for output in runner.feed(event)]
+        for table, key, entry in take_changes(runner._line.live):
+            if entry is not None:
+                self.tables[table][line_id, key] = orjson.loads(orjson.dumps(entry))
+        last = trial.events[-1].time
+        self.long_failures += [
+            (line_id, failure)
+            for failure in trial.outcome.failures
+            if failure.minutes > line.long_failure_minutes and failure.start + line.long_failure_minutes < last
+        ]
+        self.folders.append(folder)
+        self.schedules[line_id] = schedule
+        return trial.events
+
+
+def kill_repeatedly(plant, points, seed):
+    """One worker after another dies at these points. Returns the deaths at each."""
+    rng, deaths = random.Random(seed), Counter()
+    for point in points:
+        times = rng.randint(1, 4 if point.startswith(("mid-solve", "mid-intake", "any")) else 2)
+        worker = plant.start_worker(program=_DYING_WORKER, env={"DIE_AT": f"{point}:{times}"})
+        while worker.process.poll() is None and not worker.logs("ready"):
+            time.sleep(0.05)
+        if not plant.send_until(lambda: worker.process.poll() is not None):  # noqa: B023
+            worker.kill()
+            point = "at the end"
+        assert worker.process.returncode == -signal.SIGKILL, worker.log_path.read_text()
+        deaths[point] += 1
+    return deaths
+
+
+def _by_id(messages):
+    return {message["id"]: message for message in without_timing(messages)}
+
+
+def _comparable(table, entries):
+    """Without the solver's seconds, and the place in the line log."""
+    if table == PLANS:
+        return dict(zip(entries, without_timing(entries.values()), strict=True))
+    return {key: entry for key, entry in entries.items() if (table, key[1]) != (LINES, "position")}

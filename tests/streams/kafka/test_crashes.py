@@ -1,0 +1,51 @@
+"""kill -9 and rebalances. After each, the tables and messages equal those of an undisturbed run."""
+
+import pytest
+
+from tests.rig import wait_for
+from tests.streams.kafka.faults import LINE_IDS, Plant, kill_repeatedly
+
+
+@pytest.mark.parametrize(
+    ("seed", "points"),
+    [(1, ("mid-solve", "mid-tables", "mid-chain", "mid-intake")), (2, ("before-tables", "before-commit"))],
+)
+def test_kill_9_loses_nothing(rig, seed, points):
+    plant = Plant(rig, seed)
+    assert set(kill_repeatedly(plant, points, seed)) == set(points)
+    plant.send()
+    plant.start_worker()
+    plant.assert_undisturbed()
+
+
+def test_a_restart_on_a_backlog_skips_nothing_and_sigterm_repeats_nothing(rig):
+    plant = Plant(rig, 3)
+    plant.send(400)
+    first = plant.start_worker()
+    first.wait_for_log("plan published")
+    assert first.stop() == 0
+    assert first.logs()[-1]["message"] == "stopped"
+    plant.send()
+    plant.start_worker()
+    assert plant.assert_undisturbed() == 0
+
+
+def test_a_second_worker_joins_and_leaves(rig):
+    def owned(worker):
+        series = worker.get("/metrics")[1]
+        return {line_id for line_id in LINE_IDS if f'line="{line_id}"' in series}
+
+    plant = Plant(rig, 4)
+    first = plant.start_worker().wait_ready()
+    plant.send(200)
+    wait_for(lambda: owned(first) == set(LINE_IDS), "the first worker's series")
+    second = plant.start_worker()
+    second.wait_for_log("serving")
+    plant.send_until(lambda: len(plant.unsent) < 600 or second.logs("ready"))
+    second.wait_ready()
+    wait_for(lambda: len(owned(first)) == 1 and owned(first) | owned(second) == set(LINE_IDS), "a line each")
+    plant.send(200)
+    assert first.stop() == 0
+    plant.send()
+    plant.assert_undisturbed()
+    assert owned(second) == set(LINE_IDS)
