@@ -32,7 +32,9 @@ class Result(NamedTuple):
 class _Model:
     def __init__(self, problem: Problem, waiting: Plan) -> None:
         self.model, self._problem = cp_model.CpModel(), problem
-        self._rules = {(row.machine, row.from_group, row.to_group): row.minutes for row in problem.conversions}
+        self._rules = {
+            (row.machine, row.from_group, row.to_group): row.minutes for row in problem.conversions
+        }
         self._hints = {row.lot: row for row in waiting.assignments}
         self.scale = _ticks_per_minute(problem)
         # No lot of a better plan is later than all of waiting's delay together.
@@ -77,8 +79,12 @@ class _Model:
         intervals = []
         for lot in lots:
             start, on = self.starts[lot.id], self.on[lot.id, name]
-            intervals.append(model.new_optional_fixed_size_interval_var(start, self._ticks(lot.process[name]), on, ""))
-            free = max(machine.available_at, self._problem.now) + self._conversion(machine, machine.tool, lot.group)
+            intervals.append(
+                model.new_optional_fixed_size_interval_var(start, self._ticks(lot.process[name]), on, "")
+            )
+            free = max(machine.available_at, self._problem.now) + self._conversion(
+                machine, machine.tool, lot.group
+            )
             model.add(start >= self._ticks(free)).only_enforce_if(on)
         model.add_no_overlap(intervals)
         for one, other in combinations(lots, 2):

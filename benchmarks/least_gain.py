@@ -20,7 +20,9 @@ def main() -> None:
     print(" " * 22, *(f"{gain:>12}" for gain in LEAST_GAINS))
     for name in ("paper", *GENERATED):
         problem = case(name)
-        plans = [solve(problem, "search", SolveOptions(work=work, min_gain_minutes=gain)) for gain in LEAST_GAINS]
+        plans = [
+            solve(problem, "search", SolveOptions(work=work, min_gain_minutes=gain)) for gain in LEAST_GAINS
+        ]
         cells = [f"{plan.total_delay_minutes:g} / {plan.moved_lots}" for plan in plans]
         print(f"{name:<22}", *(f"{cell:>12}" for cell in cells))
 

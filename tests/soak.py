@@ -33,9 +33,13 @@ def main():
                 plant.start_worker()
                 totals["repeated messages"] += plant.assert_undisturbed()
             print(f"seed {seed}: equal to the undisturbed run, {deaths.total()} kills so far", flush=True)
-    print(f"{deaths.total()} kills:", ", ".join(f"{number} {point}" for point, number in sorted(deaths.items())))
+    print(
+        f"{deaths.total()} kills:", ", ".join(f"{number} {point}" for point, number in sorted(deaths.items()))
+    )
     print(", ".join(f"{number:,} {name}" for name, number in totals.items()))
-    print("After every shift the tables and messages equalled the undisturbed run's, and no id had two plans.")
+    print(
+        "After every shift the tables and messages equalled the undisturbed run's, and no id had two plans."
+    )
 
 
 if __name__ == "__main__":

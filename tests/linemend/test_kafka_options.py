@@ -28,8 +28,15 @@ def test_a_flag_wins_over_a_variable_which_wins_over_the_file(tmp_path):
     path = tmp_path / "kafka.toml"
     text = 'broker = ["a:1", "b:2"]\nprefix = "file-"\npartitions = 7\nreplication = 2\ntls = true\n'
     path.write_text(text + 'clock = "events"\n[topic]\nlot-move = "mes.moves"\n', "utf-8-sig")
-    kafka = settings("--partitions", 9, LINEMEND_CONFIG=str(path), LINEMEND_PREFIX="x-", LINEMEND_PARTITIONS="8")
-    assert (kafka.brokers, kafka.partitions, kafka.replication, kafka.protocol) == (("a:1", "b:2"), 9, 2, "SSL")
+    kafka = settings(
+        "--partitions", 9, LINEMEND_CONFIG=str(path), LINEMEND_PREFIX="x-", LINEMEND_PARTITIONS="8"
+    )
+    assert (kafka.brokers, kafka.partitions, kafka.replication, kafka.protocol) == (
+        ("a:1", "b:2"),
+        9,
+        2,
+        "SSL",
+    )
     assert (kafka.topic("lot-move"), kafka.topic("window-risk")) == ("mes.moves", "x-window-risk")
 
 
@@ -64,6 +71,10 @@ def test_a_secret_reaches_no_part_of_a_log_line():
     )
     record.levelname = "ERROR"
     entry = orjson.loads(JsonFormatter([secret]).format(record))
-    assert [entry["message"], entry["lines"], entry["error"]] == ["as [hidden]", ["[hidden]"], "ValueError: [hidden]"]
+    assert [entry["message"], entry["lines"], entry["error"]] == [
+        "as [hidden]",
+        ["[hidden]"],
+        "ValueError: [hidden]",
+    ]
     login = ["--sasl-mechanism", "plain", "--sasl-username", "me"]
     assert "hunter2" not in repr(settings(*login, LINEMEND_SASL_PASSWORD="hunter2"))

@@ -94,4 +94,6 @@ def test_a_schedule_larger_than_a_message_is_swapped_in_and_outlives_a_restart(r
     worker = rig.start_worker(tmp_path / "old")
     rig.send([down(5, "A1", 200)])
     wait_for(lambda: {"Z": ("A1", 200, 230)} in map(places, rig.read("recovery-plan")), "the next revision")
-    assert worker.wait_for_log("schedule in force")["schedule"] == digest(read_line_folder(tmp_path / "new")[1])
+    assert worker.wait_for_log("schedule in force")["schedule"] == digest(
+        read_line_folder(tmp_path / "new")[1]
+    )

@@ -44,7 +44,9 @@ def awkward(seed, most_lots=6):
         return round(random.uniform(0, most), (0, 0, 1, 5)[seed % 4])
 
     names, groups = "ABC"[: random.randint(1, 3)], ["g", "h", "i", None]
-    machines = [Machine(name, now + minutes(random.choice((5, 80))) - 5, random.choice(groups)) for name in names]
+    machines = [
+        Machine(name, now + minutes(random.choice((5, 80))) - 5, random.choice(groups)) for name in names
+    ]
     lots = []
     for number in range(random.randint(min(3, most_lots), most_lots)):
         ready = now + minutes(50) - 10
@@ -82,7 +84,9 @@ def best_rank(given, min_gain=0):
     @cache
     def best_on(index, mine):
         orders = permutations(given.lots[number] for number in mine)
-        return min((_rank_on(given, given.machines[index], order, min_gain) for order in orders), key=_rounded)
+        return min(
+            (_rank_on(given, given.machines[index], order, min_gain) for order in orders), key=_rounded
+        )
 
     ranks = []
     for choice in product(*(item.process for item in given.lots)):

@@ -26,7 +26,9 @@ ROWS = {
     "Z": Assignment("Z", "B", 20, 30, 0),
     "W": Assignment("W", "C", 90, 100, 0),
 }
-GOOD = Plan(tuple(ROWS.values()), 50, 73, 0, (Violation("X", 3),), 1, SolverReport("search", "feasible", 70, 0))
+GOOD = Plan(
+    tuple(ROWS.values()), 50, 73, 0, (Violation("X", 3),), 1, SolverReport("search", "feasible", 70, 0)
+)
 
 
 def with_row(name, **changes):

@@ -60,7 +60,10 @@ def test_problems_and_plans_survive_json(seed):
         (document(conversions=[CONVERSION | {"minutes": -1}]), "conversions[0].minutes: must not be"),
         (document(conversions=[CONVERSION | {"to": []}]), "conversions[0].to: must be text"),
         (document(conversions=[CONVERSION | {"machine": "B"}]), "conversions[0].machine: unknown machine"),
-        (document(conversions=[CONVERSION, CONVERSION | {"minutes": 2}]), "conversions[1].minutes: a duplicate"),
+        (
+            document(conversions=[CONVERSION, CONVERSION | {"minutes": 2}]),
+            "conversions[1].minutes: a duplicate",
+        ),
         (document(lots=[LOT] * (MAX_LOTS + 1)), "lots: 5,001 entries are more than the limit of 5,000"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -56,7 +56,9 @@ def test_a_model_too_large_for_the_free_cplex_goes_to_highs_with_its_warm_start(
 
 
 def test_impossible_pairs_get_no_variables():
-    far_apart = problem(*(lot(f"L{n}", 100 * n, ready=100 * n, latest_start=100 * n + 5) for n in range(8)), A=0)
+    far_apart = problem(
+        *(lot(f"L{n}", 100 * n, ready=100 * n, latest_start=100 * n + 5) for n in range(8)), A=0
+    )
     assert whole_model(far_apart)[1].model.number_of_binary_variables == 8  # the assignments alone
 
 

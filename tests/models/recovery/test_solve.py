@@ -94,7 +94,10 @@ def test_changed_lots_say_why():
     assert reasons == {"X": "A is down", "Y": "A is down", "Z": "it makes room for lot X"}
     late = solve(problem(lot("X", 0, ready=7), A=0))
     saved = solve(problem(lot("X", 0, also="B", latest_start=50), A=99, B=0))
-    assert [plan.assignments[0].reason for plan in (late, saved)] == ["it arrives late", "it saves its window"]
+    assert [plan.assignments[0].reason for plan in (late, saved)] == [
+        "it arrives late",
+        "it saves its window",
+    ]
 
 
 @pytest.mark.parametrize(

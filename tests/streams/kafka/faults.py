@@ -69,7 +69,9 @@ class Plant:
             assert_can_be_carried_out(plan, self.schedules[plan["line"]])
         planned = {(p["line"], o["machine"], from_rfc3339(o["since"])) for p in plans for o in p["down"]}
         for line_id, failure in self.long_failures:
-            starts = [since for line, machine, since in planned if (line, machine) == (line_id, failure.machine)]
+            starts = [
+                since for line, machine, since in planned if (line, machine) == (line_id, failure.machine)
+            ]
             assert any(abs(since - failure.start) < 0.01 for since in starts), failure
         return len(published) - len(by_id)
 
@@ -91,7 +93,8 @@ class Plant:
         self.long_failures += [
             (line_id, failure)
             for failure in trial.outcome.failures
-            if failure.minutes > line.long_failure_minutes and failure.start + line.long_failure_minutes < last
+            if failure.minutes > line.long_failure_minutes
+            and failure.start + line.long_failure_minutes < last
         ]
         self.folders.append(folder)
         self.schedules[line_id] = schedule

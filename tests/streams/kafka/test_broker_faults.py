@@ -20,7 +20,9 @@ def secure(tmp_path_factory):
     folder = tmp_path_factory.mktemp("secure-kafka")
     key, certificate = folder / "key.pem", folder / "certificate.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(["openssl", *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    subprocess.run(
+        ["openssl", *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True
+    )
     (folder / "both.pem").write_bytes(key.read_bytes() + certificate.read_bytes())
     listener, modules = "listener.name.client", "org.apache.kafka.common.security"
     properties = {

@@ -49,7 +49,9 @@ def test_the_papers_recording_gives_the_same_plan_as_a_replay(rig, cli):
     assert worker.get("/healthz")[0] == worker.get("/readyz")[0] == 200
     rig.wait_until_idle()
     assert rig.table("machines")["paper", "M62"]["down_since"] is not None
-    assert {entry["version"] for name in ("machines", "lots", "plans") for entry in rig.table(name).values()} == {1}
+    assert {
+        entry["version"] for name in ("machines", "lots", "plans") for entry in rig.table(name).values()
+    } == {1}
     assert worker.stop() == 0
     assert [entry for entry in worker.logs() if entry["level"] == "error"] == []
 
@@ -170,7 +172,9 @@ def test_recovery_ends_when_a_changelog_ends_in_a_transaction_marker(rig, fading
 
 def test_own_topics_with_unequal_partitions_are_refused(rig, fading):
     shapes = {rig.settings.topic("line-log"): 2, rig.settings.changelog("lots"): 3}
-    rig.admin.create_topics({name: {"num_partitions": n, "replication_factor": 1} for name, n in shapes.items()})
+    rig.admin.create_topics(
+        {name: {"num_partitions": n, "replication_factor": 1} for name, n in shapes.items()}
+    )
     worker = rig.start_worker(fading[0])
     assert worker.process.wait(120) == 2
     assert "lots-changelog has 3" in worker.log_path.read_text()
