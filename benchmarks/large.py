@@ -1,4 +1,4 @@
-"""Ten times the usual size: `linemend solve` on 1,700 lots and 150 machines, with one machine down and with ten.
+"""Ten times the usual size: `linemend solve` on 1,700 lots and 150 machines, with one down and with ten.
 
 python -m benchmarks.large [--quick]
 """

@@ -1,4 +1,4 @@
-"""How delay and lots moved trade off as the least gain worth a move rises. It counts work, so it repeats exactly.
+"""How delay and lots moved trade off as the least gain worth a move rises. It repeats exactly.
 
 python -m benchmarks.least_gain [--quick]
 """

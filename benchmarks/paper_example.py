@@ -29,14 +29,14 @@ def _measure(name: str, seeds: int) -> None:
     plan = solve(problem, "auto", SolveOptions(time_limit=BOUND_TARGET_SECONDS))
     bound = plan.solver.lower_bound_minutes or 0.0
     print(
-        f"  bound {bound:g}, {1 - bound / best:.2%} below, in {plan.solver.seconds:.1f} s, {plan.solver.status} "
-        f"(target: {BOUND_TARGET_GAP:.0%} in {BOUND_TARGET_SECONDS:g} s)"
+        f"  bound {bound:g}, {1 - bound / best:.2%} below, in {plan.solver.seconds:.1f} s, "
+        f"{plan.solver.status} (target: {BOUND_TARGET_GAP:.0%} in {BOUND_TARGET_SECONDS:g} s)"
     )
     for backend in ("auto", "highs"):
         plan = solve(problem, "mip", SolveOptions(time_limit=MIP_SECONDS, backend=backend))
         print(
-            f"  mip alone, on {plan.solver.backend}: {plan.total_delay_minutes:g} minutes, {plan.moved_lots} moved, "
-            f"in {plan.solver.seconds:.1f} s (the paper: {PAPERS_MINUTES:g} in 120 s)"
+            f"  mip alone, on {plan.solver.backend}: {plan.total_delay_minutes:g} minutes, "
+            f"{plan.moved_lots} moved, in {plan.solver.seconds:.1f} s (the paper: {PAPERS_MINUTES:g} in 120 s)"
         )
 
 

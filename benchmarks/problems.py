@@ -37,7 +37,8 @@ def generate(machines: int, failures: int = 1, seed: int = 0, lots: int | None =
     minutes = {(a, b): random.choice((5, 25, 30, 35, 40)) for a in _GROUPS for b in _GROUPS if a != b}
     speeds = {f"M{number + 1}": random.choice((0.9, 1.0, 1.1)) for number in range(machines)}
     down = random.sample(list(speeds), failures)
-    park, planned = [], []
+    park: list[Machine] = []
+    planned: list[Lot] = []
     for index, name in enumerate(speeds):
         free, tool = float(random.randint(0, 40)), random.choice(_GROUPS)
         park.append(Machine(name, random.randint(200, 400) if name in down else free, tool))

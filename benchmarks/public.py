@@ -39,8 +39,8 @@ def _measure(family: Family, optima: dict[Path, float]) -> None:
         print(f"  {path.stem}: {delay:g} against {optimum:g}, bound {bound:g}, {plan.solver.seconds:.2f} s")
         total += delay
     print(
-        f"{family.name}: {total / sum(optima.values()) - 1:.3%} above the summed optima at {family.seconds:g} s each "
-        f"(target: {family.target_gap:.1%})"
+        f"{family.name}: {total / sum(optima.values()) - 1:.3%} above the summed optima "
+        f"at {family.seconds:g} s each (target: {family.target_gap:.1%})"
     )
 
 

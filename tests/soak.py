@@ -1,4 +1,4 @@
-"""Kill workers with SIGKILL at seeded moments, and compare each shift with an undisturbed run: `make soak`."""
+"""Kill workers with SIGKILL at seeded moments, and compare each shift with an undisturbed run."""
 
 import argparse
 import random

@@ -81,7 +81,9 @@ def _print(report: Report) -> None:
     for setting in [*report.get("settings", []), {"setting": "all", "strategies": report["strategies"]}]:
         for place, (name, summary) in enumerate(setting["strategies"].items()):
             rows.append(["" if place else setting["setting"], name, *_cells(summary)])
-    print_table(["Setting", "Strategy", "Cases", "Mean delay", "Cases that break a window"], rows, words=2)
+    print_table(
+        ["Setting", "Strategy", "Cases", "Mean delay", "Cases that break a window"], rows, words=(0, 1)
+    )
     click.echo()
     if "share_removed" in report:
         click.echo(

@@ -5,13 +5,11 @@ from typing import Any
 
 import click
 import orjson
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from linemend._cli.tables import print_table, printable
 from models.recovery.options import BACKENDS, MAX_THREADS, STRATEGIES, SolveOptions
-from models.recovery.plan import Plan
-from models.recovery.problem import Problem
+from models.recovery.plan import Assignment, Plan
+from models.recovery.problem import Problem, Slot
 from models.recovery.problem_file import load_problem
 from models.recovery.wire import plan_to_json
 
@@ -70,38 +68,23 @@ def command(problem_file: Path, strategy: str, as_json: bool, **settings: Any) -
 
 
 def _print_plan(problem: Problem, plan: Plan) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 1000  # a row of a piped table stays on one line
     if not plan.assignments:
-        console.print("There are no lots to plan.")
+        click.echo("There are no lots to plan.")
         return
-    console.print(_dispatch_table(problem, plan))
-    console.print()
+    planned = {lot.id: lot.planned for lot in problem.lots}
+    rows = [_row(row, planned[row.lot]) for row in plan.assignments]
+    print_table(("Machine", "Lot", "Start", "Finish", "Delay", "Was", "Why"), rows, words=(0, 1, 5, 6))
+    click.echo()
     for violation in plan.violations:
         late = _minutes(violation.overrun_minutes)
-        console.print(_text(f"Lot {violation.lot} misses its window by {late} minutes: {violation.cause}."))
-    for line in _summary(plan):
-        console.print(line)
+        click.echo(printable(f"Lot {violation.lot} misses its window by {late} minutes: {violation.cause}."))
+    click.echo("\n".join(_summary(plan)))
 
 
-def _dispatch_table(problem: Problem, plan: Plan) -> Table:
-    planned = {lot.id: lot.planned for lot in problem.lots}
-    table = Table(box=None, pad_edge=False)
-    for heading in ("Machine", "Lot", "Start", "Finish", "Delay", "Was", "Why"):
-        table.add_column(
-            heading, justify="right" if heading in ("Start", "Finish", "Delay") else "left", overflow="fold"
-        )
-    for row in plan.assignments:
-        slot = planned[row.lot]
-        was = f"{slot.machine} at {_minutes(slot.start)}" if slot and row.reason else ""
-        times = (
-            _minutes(row.start),
-            _minutes(row.finish),
-            _minutes(row.delay_minutes) if row.delay_minutes else "",
-        )
-        table.add_row(*map(_text, (row.machine, row.lot, *times, was, row.reason or "")))
-    return table
+def _row(row: Assignment, slot: Slot | None) -> list[str]:
+    was = f"{slot.machine} at {_minutes(slot.start)}" if slot and row.reason else ""
+    delay = _minutes(row.delay_minutes) if row.delay_minutes else ""
+    return [row.machine, row.lot, _minutes(row.start), _minutes(row.finish), delay, was, row.reason or ""]
 
 
 def _summary(plan: Plan) -> list[str]:
@@ -116,18 +99,12 @@ def _summary(plan: Plan) -> list[str]:
     if solver.status == "optimal":
         lines.append("This is the best possible plan.")
     elif solver.lower_bound_minutes is not None and weighted > 0:
-        gap = 1 - solver.lower_bound_minutes / weighted
-        lines.append(
-            f"The delay is at most {gap:.1%} from the best possible (bound: {_minutes(solver.lower_bound_minutes)})."
-        )
+        bound = solver.lower_bound_minutes
+        gap = f"at most {1 - bound / weighted:.1%} from the best possible"
+        lines.append(f"The delay is {gap} (bound: {_minutes(bound)}).")
     backend = f", with {solver.backend}" if solver.backend else ""
     return [*lines, f"Strategy: {solver.strategy}{backend}, {solver.seconds:.2f} s."]
 
 
 def _minutes(value: float) -> str:
     return f"{value:.2f}".rstrip("0").rstrip(".")
-
-
-def _text(value: str) -> Text:
-    """Ids are the user's text: no markup, and no control characters for the terminal to obey."""
-    return Text("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in value))

@@ -1,6 +1,6 @@
 """Plain tables for the terminal, in which users' text stays text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from rich.console import Console
 from rich.table import Table
@@ -14,12 +14,14 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> None:
-    """The first `words` columns are set left, and the figures after them right."""
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], words: Collection[int] = (0,)
+) -> None:
+    """The columns in `words` are set left, and the figures right."""
     table = Table(box=None, pad_edge=False)
     for place, heading in enumerate(headings):
         table.add_column(
-            Text(printable(heading)), justify="left" if place < words else "right", overflow="fold"
+            Text(printable(heading)), justify="left" if place in words else "right", overflow="fold"
         )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))

@@ -84,7 +84,7 @@ class Story:
         ]
         if rows:
             headings = ["Machine", "Lot", "Start", "Finish", "Delay", "Note"]
-            print_table(headings, (self._cells(plan, row, local) for row in rows), words=len(headings))
+            print_table(headings, (self._cells(plan, row, local) for row in rows), words=range(len(headings)))
         else:
             _say("No lot changes its machine or start.")
 

@@ -1,8 +1,8 @@
 """A lower bound from the time-indexed model, by Lagrangian relaxation.
 
-The rule that each lot runs exactly once gives way to a reward for running it. The machines then have nothing in
-common, and the rewards plus each machine's least cost are a lower bound, whatever the rewards are. Each pass
-raises the rewards of lots that no machine takes, and lowers those of lots that several take.
+The rule that each lot runs exactly once gives way to a reward for running it. The machines then have nothing
+in common, and the rewards plus each machine's least cost are a lower bound, whatever the rewards are. Each
+pass raises the rewards of lots that no machine takes, and lowers those of lots that several take.
 """
 
 import math

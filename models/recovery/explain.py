@@ -53,7 +53,7 @@ class Explainer:
             return "it arrives after its window closes"
         if self._soonest[:, lot].min() <= limit:
             return "this plan has no earlier place for it on a qualified machine"
-        qualified = np.flatnonzero(np.isfinite(instance.process[:, lot]))
+        qualified = np.flatnonzero(np.isfinite(instance.process[:, lot])).tolist()
         down = [self._problem.machines[machine].id for machine in qualified if self._failed[machine]]
         cause = "no qualified machine is free in time"
         return f"{cause}: {', '.join(down)} {'is' if len(down) == 1 else 'are'} down" if down else cause

@@ -44,6 +44,6 @@ class Plan:
 
 
 def rank(plan: Plan) -> tuple[int, float, float, int]:
-    """Broken windows, minutes past their limits, weighted delay and lots moved. The lower tuple is the better plan."""
+    """Broken windows, minutes past their limits, weighted delay and lots moved. Lower is better."""
     overrun = sum(violation.overrun_minutes for violation in plan.violations)
     return len(plan.violations), round(overrun, 4), round(plan.weighted_delay_minutes, 4), plan.moved_lots

@@ -15,6 +15,7 @@ from models.recovery.mip.job import Effort
 from models.recovery.options import STRATEGIES, SolveOptions
 from models.recovery.plan import Plan, SolverReport, rank
 from models.recovery.problem import Lot, Machine, Problem, Slot
+from models.recovery.search import STEPS_PER_SECOND
 from models.recovery.solver import Solver
 
 __all__ = ["STRATEGIES", "SolveOptions", "first_answer", "improve", "solve", "warm_up"]
@@ -131,10 +132,14 @@ def _search(
     runs = solver.threads if deadline.is_set else _RUNS
     solver.search(min(runs, 2), quick, deadline.share(0.4))
     solver.bound(_QUICK_BOUND_STEPS, deadline.share(0.1))
-    solver.search(runs, full - quick, deadline.share(0.9))
-    solver.bound(bound_steps, deadline.share(0.6) if work is None else deadline)
     if not deadline.is_set or work is not None:
+        solver.search(runs, full - quick, deadline.share(0.9))
+        solver.bound(bound_steps, deadline)
         return
+    # One long round does better than several short ones.
+    in_time = 0.85 * deadline.left * runs * STEPS_PER_SECOND
+    solver.search(runs, max(full, min(in_time, full * runs)), deadline.share(0.85))
+    solver.bound(bound_steps, deadline.share(0.6) if deadline.left > 0.5 else deadline)
     # Only `auto` has the patience to run out, and it keeps some of a long limit for the MIP.
     if patience < math.inf and deadline.left > 4 * _MIP_START_SECONDS:
         deadline = deadline.share(0.7)

@@ -17,7 +17,8 @@ from models.recovery.mip.job import Effort, Job
 from models.recovery.mip.process import run_mip
 from models.recovery.plan import Plan, SolverReport
 from models.recovery.ranking import ideal_rank, rank_of
-from models.recovery.search import Found, Search
+from models.recovery.search import Search
+from models.recovery.walk import Found
 
 _SETTLE_STEPS, _SETTLE_STEPS_PER_LOT = 300_000, 2_000
 _BOUND_SECONDS_PER_LOT = 5e-5
@@ -25,7 +26,7 @@ _BOUND_SECONDS_PER_LOT = 5e-5
 
 
 class Solver:
-    """Works on the part of the case that the freeze leaves open. Every stage is free once there is a proof."""
+    """Works on the part of the case that the freeze leaves open. A proof skips every stage."""
 
     def __init__(self, case: Case, start: Sequences, threads: int | None) -> None:
         self._case, self._instance = case, case.open

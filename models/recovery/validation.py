@@ -124,7 +124,7 @@ def _amount(field: str, value: Any) -> None:
 def _number(field: str, value: Any, limit: float) -> None:
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{field}: must be a number, not {reprlib.repr(value)}")
-    if not -limit <= value <= limit:
+    if not abs(value) <= limit:
         raise InputError(
             f"{field}: must be a finite number within the limit of {limit:,.0f}, not {reprlib.repr(value)}"
         )

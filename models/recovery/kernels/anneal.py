@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from models.recovery.instance import Floats, Instance
-from models.recovery.kernels.jit import entry, inlined, inner
+from models.recovery.kernels.jit import entry, inlined, inner, int64
 from models.recovery.kernels.moves import try_move
 from models.recovery.kernels.rebuild import try_rebuild
 from models.recovery.kernels.state import (
@@ -27,9 +25,6 @@ STAGE_STEPS, PRESSED_STAGE_STEPS = 50, 250
 FADE = 0.01
 """The share of its pressure that a lot loses in each stage."""
 MOST_PRESSED = 8.0
-REBUILD_SHARE = 0.7
-FOCUS_SHARE = 0.9
-"""How often a change starts at a lot that is late or has moved."""
 
 
 class Cooling(NamedTuple):
@@ -44,10 +39,16 @@ class Cooling(NamedTuple):
     overrun_price: float
     full_cost: float
     """A lot that costs less than this gains pressure more slowly."""
+    rebuild_share: float = 0.7
+    """The share of the work that goes to ruin and recreate. Small moves get the rest."""
+    focus_share: float = 0.9
+    """How often a change starts at a lot that is late or has moved."""
+    scatter_share: float = 0.0
+    """How often a rebuild takes single lots from any hour, and not runs from the same hours."""
     lenient: bool = False
     """A broken window costs little enough to pass through."""
     press: float = 0.0
-    """What each stage adds to the pressure on a late lot. 0 lifts the pressure, and costs are the true ones."""
+    """What each stage adds to the pressure on a late lot. At 0, costs are the true ones."""
 
 
 @entry
@@ -120,14 +121,14 @@ def _stage(instance: Instance, state: State, cooling: Cooling, temperature: floa
     first_step, rebuild_steps = state.steps[0], 0
     troubled = _find_troubled(instance, state)
     while state.steps[0] - first_step < steps:
-        if troubled and uniform(state) < FOCUS_SHARE:
-            lot = np.int64(state.lots[FOCUS, below(state, troubled)])
+        if troubled and uniform(state) < cooling.focus_share:
+            lot = int64(state.lots[FOCUS, below(state, troubled)])
         else:
             lot = below(state, len(instance.ready))
         allowance = -temperature * math.log(1.0 - uniform(state))
         before = state.steps[0]
-        if rebuild_steps < REBUILD_SHARE * (before - first_step):
-            changed = try_rebuild(instance, state, lot, allowance)
+        if rebuild_steps < cooling.rebuild_share * (before - first_step):
+            changed = try_rebuild(instance, state, lot, allowance, uniform(state) < cooling.scatter_share)
             rebuild_steps += state.steps[0] - before
         else:
             changed = try_move(instance, state, lot, allowance)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.recovery.instance import Instance
-from models.recovery.kernels.jit import inlined, inner
+from models.recovery.kernels.jit import inlined, inner, int64
 from models.recovery.kernels.state import (
     FIRST,
     MOVED,
@@ -26,9 +26,9 @@ FURTHEST_SHIFT = 80
 def try_move(instance: Instance, state: State, lot: int, allowance: float) -> bool:
     """Make one random change at `lot` if it costs no more than `allowance`."""
     state.steps[0] += 8
-    target = np.int64(state.qualified[lot, below(state, state.choices[lot])])
+    target = int64(state.qualified[lot, below(state, state.choices[lot])])
     if instance.home[lot] >= 0 and uniform(state) < 0.1:
-        target = np.int64(instance.home[lot])
+        target = int64(instance.home[lot])
     if target == state.machine[lot]:
         return _reorder(instance, state, lot, allowance)
     return _exchange(instance, state, lot, target, allowance)
@@ -50,7 +50,7 @@ def _copy(state: State, machine: int, begin: int, end: int, row: int, offset: in
 @inlined
 def _reorder(instance: Instance, state: State, lot: int, allowance: float) -> bool:
     """Swap two runs on one machine. Either may be empty, which shifts the other."""
-    machine, here = np.int64(state.machine[lot]), np.int64(state.position[lot])
+    machine, here = int64(state.machine[lot]), int64(state.position[lot])
     length = state.length[machine]
     own, other = _run_length(state), _run_length(state) if uniform(state) < 0.4 else 0
     gap = int(uniform(state) ** 2 * min(length, FURTHEST_SHIFT)) + (other == 0)
@@ -73,7 +73,7 @@ def _reorder(instance: Instance, state: State, lot: int, allowance: float) -> bo
 def _lift(
     instance: Instance, state: State, source: int, begin: int, most: int, target: int, row: int
 ) -> tuple[int, int]:
-    """Copy a run to a scratch row, as far as `target` can take it. Gives its length and the change in moves."""
+    """Copy a run to a scratch row, as far as `target` can take it. Gives its length and added moves."""
     count = moves = 0
     while count < most and begin + count < state.length[source]:
         lot = state.sequence[source, begin + count]
@@ -88,7 +88,7 @@ def _lift(
 @inlined
 def _exchange(instance: Instance, state: State, lot: int, target: int, allowance: float) -> bool:
     """Trade a run for one, perhaps empty, that another machine runs at about the same time."""
-    source, here = np.int64(state.machine[lot]), np.int64(state.position[lot])
+    source, here = int64(state.machine[lot]), int64(state.position[lot])
     time, draw = state.free[source, here], uniform(state)
     if draw < 0.25:
         time = instance.ready[lot] + uniform(state) * (max(time, instance.due[lot]) - instance.ready[lot])

@@ -1,8 +1,8 @@
 """Each machine's most profitable run of lots, when every lot pays a reward and may be run again.
 
-A label is one way to finish a lot: its time, its cost less rewards, and the label before it. Labels of one lot
-that finish in the same time slot merge into the earliest time and the least cost, which can only lower the
-result. A slot keeps two labels, reached from different lots, so that no path runs A, B and A again.
+A label is one way to finish a lot: its time, its cost less rewards, and the label before it. Labels of one
+lot that finish in the same time slot merge into the earliest time and the least cost, which can only lower
+the result. A slot keeps two labels, reached from different lots, so that no path runs A, B and A again.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.recovery.instance import Floats, Instance, Ints
-from models.recovery.kernels.jit import entry, inlined, inner
+from models.recovery.kernels.jit import entry, inlined, inner, uint32
 
 _LABEL = np.dtype([("cost", "f8"), ("parent", "i4"), ("origin", "i4")], align=True)
 _CELL = np.dtype([("time", "f8"), ("next", "i4"), ("stamp", "i4")], align=True)
@@ -60,7 +60,7 @@ def new_paths(instance: Instance, lots: Ints, last_start: Floats, slot_minutes: 
 def cheapest_paths(
     instance: Instance, paths: Paths, rewards: Floats, move_price: float, steps: int, visits: Floats
 ) -> float:
-    """The sum of the machines' least costs, with each lot's `visits`. Minus infinity once `steps` are spent."""
+    """The sum of the machines' least costs, with each lot's `visits`. Minus infinity when out of steps."""
     total = 0.0
     for machine in range(len(instance.available)):
         count = _list_offers(instance, paths, machine, rewards, move_price)
@@ -154,9 +154,9 @@ def _extend(
     origin = paths.labels[label]["origin"] if label >= 0 else -1
     paths.counters[0] += 4 + max(0, end - begin) // 2
     for index in range(begin, end):
-        offer = paths.offers[np.uint32(index)]
-        start = max(offer["ready"], time + conversion[np.uint32(offer["group"])])
-        if start > offer["last"] or index == own or index == origin:
+        offer = paths.offers[uint32(index)]
+        start = max(offer["ready"], time + conversion[uint32(offer["group"])])
+        if start > offer["last"] or index in (own, origin):
             continue
         finish = start + offer["minutes"]
         reached = cost + offer["fee"] + offer["weight"] * max(0.0, finish - offer["due"])

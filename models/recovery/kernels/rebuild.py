@@ -1,9 +1,9 @@
-"""Ruin and recreate: take out lots that compete for the same hours, and put each back where it costs least."""
+"""Ruin and recreate: take out lots that compete for the same hours, and put each in its cheapest place."""
 
 import numpy as np
 
 from models.recovery.instance import Instance
-from models.recovery.kernels.jit import inlined, inner
+from models.recovery.kernels.jit import inlined, inner, int64
 from models.recovery.kernels.state import (
     COST,
     FIRST,
@@ -33,14 +33,14 @@ BLINK = 0.03
 
 
 @inner
-def try_rebuild(instance: Instance, state: State, lot: int, allowance: float) -> bool:
+def try_rebuild(instance: Instance, state: State, lot: int, allowance: float, scatter: bool) -> bool:
     """Rebuild the plan around `lot`, and undo that if it costs more than `allowance`."""
     limit = _cost(state) + allowance
-    count = _ruin(instance, state, lot)
+    count = _ruin(instance, state, lot, scatter)
     _order(instance, state, count)
     kept = True
     for index in range(count):
-        if not _insert(instance, state, np.int64(state.lots[SECOND, index]), limit - _cost(state)):
+        if not _insert(instance, state, int64(state.lots[SECOND, index]), limit - _cost(state)):
             kept = False
             break
     for machine in range(len(state.length)):
@@ -68,9 +68,9 @@ def _save(state: State, machine: int) -> None:
 
 
 @inlined
-def _ruin(instance: Instance, state: State, lot: int) -> int:
+def _ruin(instance: Instance, state: State, lot: int, scatter: bool) -> int:
     """Take runs of lots into the second scratch row, each from a machine that an earlier one could use."""
-    machine, position = np.int64(state.machine[lot]), np.int64(state.position[lot])
+    machine, position = int64(state.machine[lot]), int64(state.position[lot])
     time = state.free[machine, position + 1] - instance.process[machine, lot] * uniform(state)
     longest = 1 + below(state, LONGEST_RUN)
     count = 0
@@ -83,13 +83,13 @@ def _ruin(instance: Instance, state: State, lot: int) -> int:
         count += size
         splice(instance, state, machine, begin, begin + size, FIRST, NONE)
         lead = state.lots[SECOND, below(state, count)]
-        machine = np.int64(state.qualified[lead, below(state, state.choices[lead])])
+        machine = int64(state.qualified[lead, below(state, state.choices[lead])])
         if instance.home[lead] >= 0 and uniform(state) < 0.25:
-            machine = np.int64(instance.home[lead])
+            machine = int64(instance.home[lead])
         when = time
         if uniform(state) < 0.3:
             when = instance.ready[lead] + uniform(state) * (instance.due[lead] - instance.ready[lead])
-        position = position_at(state, machine, when)
+        position = below(state, state.length[machine]) if scatter else position_at(state, machine, when)
     return count
 
 
@@ -118,11 +118,11 @@ def _insert(instance: Instance, state: State, lot: int, allowance: float) -> boo
     least, best_machine, best_position = allowance, -1, 0
     choices = state.choices[lot]
     choice = below(state, choices)
-    weight, home = instance.weight[lot] * state.markup[lot], np.int64(instance.home[lot])
+    weight, home = instance.weight[lot] * state.markup[lot], int64(instance.home[lot])
     # Home comes first: it is often the cheapest, which cuts the other trials short.
     for trial in range(-1, min(choices, MOST_MACHINES)):
         choice = choice + 1 if choice + 1 < choices else 0
-        machine = np.int64(state.qualified[lot, choice]) if trial >= 0 else home
+        machine = int64(state.qualified[lot, choice]) if trial >= 0 else home
         if machine < 0 or instance.process[machine, lot] == np.inf or (trial >= 0 and machine == home):
             continue
         fee = state.prices[MOVED] * is_moved(instance, lot, machine)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.recovery.instance import EPSILON, Floats, Instance
-from models.recovery.kernels.jit import entry, inner
+from models.recovery.kernels.jit import entry, inner, int64
 from models.recovery.kernels.state import (
     FIRST,
     NONE,
@@ -33,12 +33,12 @@ def settle(instance: Instance, state: State, min_gain: float, steps: int, starts
         for machine in range(len(state.length)):
             changed |= _restore_order(instance, state, machine, min_gain, starts)
         for lot in range(len(instance.ready)):
-            home, machine = np.int64(instance.home[lot]), np.int64(state.machine[lot])
+            home, machine = int64(instance.home[lot]), int64(state.machine[lot])
             if home < 0 or state.steps[0] >= steps:
                 continue
             if is_moved(instance, lot, machine) and instance.process[home, lot] < np.inf:
                 changed |= _relocate(instance, state, lot, home, min_gain, starts)
-            changed |= _relocate(instance, state, lot, np.int64(state.machine[lot]), min_gain, starts)
+            changed |= _relocate(instance, state, lot, int64(state.machine[lot]), min_gain, starts)
     for machine in range(len(state.length)):
         _time_machine(instance, state, machine, starts)
 
@@ -60,7 +60,7 @@ def _gains(
 @inner
 def _restore_order(instance: Instance, state: State, machine: int, min_gain: float, starts: Floats) -> bool:
     """Try sorting each short stretch of the machine's lots by planned start, longest first."""
-    length = np.int64(state.length[machine])
+    length = int64(state.length[machine])
     off_plan = _time_machine(instance, state, machine, starts)
     changed = False
     for begin in range(length - 1):
@@ -100,7 +100,7 @@ def _relocate(
     instance: Instance, state: State, lot: int, target: int, min_gain: float, starts: Floats
 ) -> bool:
     """Put a lot that is off plan in the first place near its planned start that gains, if there is one."""
-    source, origin = np.int64(state.machine[lot]), np.int64(state.position[lot])
+    source, origin = int64(state.machine[lot]), int64(state.position[lot])
     off_plan = _time_machine(instance, state, source, starts)
     if source == target and starts[lot] == instance.planned[lot]:
         return False

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.recovery.instance import EPSILON, Floats, Instance, Ints, Sequences
-from models.recovery.kernels.jit import inlined, inner
+from models.recovery.kernels.jit import inlined, inner, int64, uint32
 from models.recovery.ranking import least_delays
 
 BROKEN, OVERRUN, DELAY, MOVED, COST = range(5)
 """Places in a rank, and in the prices that fold a rank into one cost. That cost, moves aside, comes last."""
 # NumPy integers, since Numba would compile a kernel again for each literal passed to it.
-FIRST, SECOND, FOCUS = np.arange(3)
+FIRST, SECOND, FOCUS = map(int64, range(3))
 """The scratch rows."""
-NONE, ONE = np.arange(2)
+NONE, ONE = map(int64, range(2))
 
 
 class State(NamedTuple):
@@ -85,7 +85,9 @@ def new_state(instance: Instance, sequences: Sequences, seed: tuple[int, ...] = 
         lots=np.zeros((3, lots + 1), np.int32),
         minutes=np.zeros((3, lots + 1)),
         # Spare places keep the counters of two threads off one cache line.
-        random=np.random.SeedSequence([part % 2**64 for part in seed]).generate_state(16, np.uint64),
+        random=np.random.SeedSequence([part % 2**64 for part in seed])
+        .generate_state(16, np.uint64)
+        .view(np.uint64),
         steps=np.zeros(16, np.int64),
     )
 
@@ -98,7 +100,7 @@ def as_sequences(sequence: Ints, length: Ints) -> Sequences:
 def uniform(state: State) -> float:
     """A random number in [0, 1), from the top bits of a linear congruential generator."""
     state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state.random[0] >> np.uint64(11)) * 2.0**-53
+    return int64(state.random[0] >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
@@ -119,9 +121,7 @@ def tool_before(instance: Instance, state: State, machine: int, position: int) -
 @inlined
 def conversion(instance: Instance, machine: int, tool: int, lot: int) -> float:
     # Unsigned indices spare Numba its test for negative ones.
-    return instance.conversion[
-        np.uint32(instance.table[machine]), np.uint32(tool), np.uint32(instance.group[lot])
-    ]
+    return instance.conversion[uint32(instance.table[machine]), uint32(tool), uint32(instance.group[lot])]
 
 
 @inlined
@@ -130,7 +130,7 @@ def run_lot(
 ) -> tuple[float, float]:
     """The finish and cost of a lot that starts as early as it can."""
     start = max(instance.ready[lot], free + conversion(instance, machine, tool, lot))
-    finish = start + instance.process[np.uint32(machine), lot]
+    finish = start + instance.process[uint32(machine), lot]
     cost = instance.weight[lot] * max(0.0, finish - instance.due[lot])
     if start > instance.latest[lot] + EPSILON:
         cost += state.prices[BROKEN] + state.prices[OVERRUN] * (start - instance.latest[lot])
@@ -157,7 +157,7 @@ def cost_with_tail(
     total = machine_cost(state, machine)
     position = tail
     while position < state.length[machine] and cost <= limit:
-        lot = np.uint32(state.sequence[machine, position])
+        lot = uint32(state.sequence[machine, position])
         free, own = run_lot(instance, state, machine, lot, free, tool)
         cost += own
         tool = instance.group[lot]
@@ -179,7 +179,7 @@ def spliced_cost(
     free, cost = state.free[machine, begin], state.cost[machine, begin]
     tool = tool_before(instance, state, machine, begin)
     for index in range(count):
-        lot = np.uint32(state.lots[row, index])
+        lot = uint32(state.lots[row, index])
         free, own = run_lot(instance, state, machine, lot, free, tool)
         cost += own
         tool = instance.group[lot]
@@ -215,7 +215,7 @@ def refresh(instance: Instance, state: State, machine: int) -> None:
     broken = overrun = delay = moved = cost = 0.0
     state.free[machine, 0] = free
     for position in range(state.length[machine]):
-        lot = np.uint32(state.sequence[machine, position])
+        lot = uint32(state.sequence[machine, position])
         start = max(instance.ready[lot], free + conversion(instance, machine, tool, lot))
         free, tool = start + instance.process[machine, lot], instance.group[lot]
         own = instance.weight[lot] * max(0.0, free - instance.due[lot])
@@ -249,7 +249,7 @@ def refresh_all(instance: Instance, state: State) -> None:
 @inlined
 def position_at(state: State, machine: int, time: float) -> int:
     """The last position at which the machine is free by `time`, or 0."""
-    low, high = 0, np.int64(state.length[machine])
+    low, high = 0, int64(state.length[machine])
     while low < high:
         middle = (low + high + 1) >> 1
         if state.free[machine, middle] <= time:

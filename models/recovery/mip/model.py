@@ -128,7 +128,7 @@ class RecoveryModel:
         return float(instance.process[machine, before] + conversion[instance.group[before]])
 
     def _pairs_suffice(self, machine: int, lots: list[int]) -> bool:
-        """Converting between all pairs is the same as between neighbours, unless a lot between is a short cut."""
+        """Conversions between all pairs equal those between neighbours, unless a lot is a short cut."""
         instance = self._instance
         groups, minutes = instance.group[lots], instance.process[machine, lots]
         direct = instance.conversion[instance.table[machine]][
@@ -188,7 +188,7 @@ class RecoveryModel:
         self._forbid_instant_loops(machine, lots)
 
     def _forbid_instant_loops(self, machine: int, lots: list[int]) -> None:
-        """Lots that take no time could follow each other in a ring, so their places must rise along each arc."""
+        """Lots that take no time could follow each other in a ring, so places must rise along each arc."""
         arcs, count = self._arcs[machine], len(lots)
         instant = [(i, j) for i, j in arcs if i != _IDLE and self._gap(machine, i, j) < _INSTANT]
         place = {

@@ -80,7 +80,7 @@ class Optimiser:
     def _minimise(
         self, part: Part, field: str, floor: Rank, nodes: int, deadline: Deadline
     ) -> tuple[Part, float]:
-        """The part, no worse than it was, and a bound on the field. The bound equals the field once proven."""
+        """The part, no worse than it was, and a bound on the field. They are equal once proven."""
         value, least = self._value(part, field), getattr(floor.charged(self._min_gain), field)
         if value <= least + EPSILON:
             return part, value

@@ -33,7 +33,7 @@ class Cut(NamedTuple):
 
 
 def cut(instance: Instance, sequences: Sequences, size: int, random: np.random.Generator) -> Cut:
-    """Free about `size` lots: a troubled one, its neighbours, and those that hold the places it could take."""
+    """Free about `size` lots: a troubled one, its neighbours, and those in the places it could take."""
     starts, machines = starts_of(instance, sequences), machines_of(sequences)
     trouble = _trouble(instance, starts, machines)
     centre = int(random.choice(len(trouble), p=trouble / trouble.sum()))

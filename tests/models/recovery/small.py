@@ -36,7 +36,7 @@ def close_to(expected):
 
 
 def awkward(seed, most_lots=6):
-    """Zero weights and times, closed windows, short cuts through a third group, and plans that cannot be kept."""
+    """Zero weights and times, closed windows, short cuts through a third group, and impossible plans."""
     random = Random(seed)
     now = random.choice((0, -40, 29_000_000.25))
 

@@ -25,12 +25,13 @@ def secure(tmp_path_factory):
     )
     (folder / "both.pem").write_bytes(key.read_bytes() + certificate.read_bytes())
     listener, modules = "listener.name.client", "org.apache.kafka.common.security"
+    plain = f'{modules}.plain.PlainLoginModule required user_plant="{PASSWORD}";'
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(folder / "both.pem"),
         "sasl.enabled.mechanisms": "SCRAM-SHA-512,PLAIN",
         f"{listener}.scram-sha-512.sasl.jaas.config": f"{modules}.scram.ScramLoginModule required;",
-        f"{listener}.plain.sasl.jaas.config": f'{modules}.plain.PlainLoginModule required user_plant="{PASSWORD}";',
+        f"{listener}.plain.sasl.jaas.config": plain,
     }
     login = ["--add-scram", f"SCRAM-SHA-512=[name=plant,password={PASSWORD}]"]
     with LocalKafka(folder, None, properties, login, "SASL_SSL") as kafka:

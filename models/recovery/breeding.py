@@ -1,0 +1,66 @@
+"""A population of plans, for problems in which many lots stay late.
+
+There a change shifts so much cost that one walk stays in the valley where it first cooled. Children that take
+some hours from one good plan and the rest from another do get out.
+"""
+
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from models.recovery.instance import Floats, Instance, Sequences, starts_of
+from models.recovery.ranking import Rank
+from models.recovery.walk import Found
+
+MEMBERS = 16
+BROOD = 8
+_MOST_STALE_BROODS = 12
+
+
+class _Member(NamedTuple):
+    sequences: Sequences
+    starts: Floats
+
+
+class Population:
+    def __init__(self, instance: Instance, min_gain: float, seed: int) -> None:
+        self._instance, self._min_gain, self._random = instance, min_gain, Random(seed)
+        self._members: dict[Rank, _Member] = {}
+        """Best first. Plans of equal cost count as one, which keeps the members apart."""
+        self._stale = 0
+
+    @property
+    def can_breed(self) -> bool:
+        return len(self._members) > 1
+
+    def admit(self, plans: list[Found]) -> None:
+        """Keeps the best. A population whose leader has long stood still makes way for a new one."""
+        leader = next(iter(self._members), None)
+        for plan in plans:
+            cost = Rank(*(round(value, 5) for value in plan.rank.charged(self._min_gain)._replace(moved=0)))
+            if cost not in self._members:
+                self._members[cost] = _Member(plan.sequences, starts_of(self._instance, plan.sequences))
+        self._members = {cost: self._members[cost] for cost in sorted(self._members)[:MEMBERS]}
+        self._stale = self._stale + 1 if next(iter(self._members), None) == leader else 0
+        if self._stale == _MOST_STALE_BROODS:
+            self._members.clear()
+
+    def brood(self) -> list[Sequences]:
+        members = list(self._members.values())
+        return [self._cross(*self._random.sample(members, 2)) for _ in range(BROOD)]
+
+    def _cross(self, one: _Member, other: _Member) -> Sequences:
+        """A stretch of time as `one` runs it. The other lots go before and after it as `other` runs them."""
+        begin, end = sorted(self._random.choices(one.starts.tolist(), k=2))
+        kept = (begin <= one.starts) & (one.starts <= end)
+        rest = np.flatnonzero(~kept)
+        rest = rest[np.argsort(other.starts[rest], kind="stable")].tolist()
+        count = int((one.starts < begin).sum())
+        before, after = set(rest[:count]), set(rest[count:])
+        return [
+            [lot for lot in others if lot in before]
+            + [lot for lot in own if kept[lot]]
+            + [lot for lot in others if lot in after]
+            for own, others in zip(one.sequences, other.sequences, strict=True)
+        ]
