@@ -36,7 +36,8 @@ def _measure(name: str, seeds: int) -> None:
         plan = solve(problem, "mip", SolveOptions(time_limit=MIP_SECONDS, backend=backend))
         print(
             f"  mip alone, on {plan.solver.backend}: {plan.total_delay_minutes:g} minutes, "
-            f"{plan.moved_lots} moved, in {plan.solver.seconds:.1f} s (the paper: {PAPERS_MINUTES:g} in 120 s)"
+            f"{plan.moved_lots} moved, in {plan.solver.seconds:.1f} s "
+            f"(the paper: {PAPERS_MINUTES:g} in 120 s)"
         )
 
 

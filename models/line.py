@@ -49,7 +49,7 @@ class Line:
     min_gain_minutes: float = 0.0
     """The least weighted delay that moving a lot to another machine must save."""
     freeze_minutes: float = 0.0
-    """Lots due to start within this long keep their machine and order."""
+    """Lots due to start within this long keep their machine and time."""
     format: Format = field(default_factory=Format)
     mapping: PlantMapping = field(default_factory=PlantMapping)
 

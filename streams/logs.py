@@ -11,6 +11,7 @@ from models.messages import Output
 from models.times import rfc3339
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+_REPEAT_SECONDS = 10.0
 
 log = logging.getLogger("linemend")
 
@@ -43,18 +44,35 @@ class JsonFormatter(logging.Formatter):
         return text
 
 
+class NoRepeats(logging.Filter):
+    """While a broker is away, the Kafka client would say so thirty times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("aiokafka"):
+            return True
+        place = record.pathname, record.lineno
+        if place in self._said and record.created < self._said[place] + _REPEAT_SECONDS:
+            return False
+        self._said[place] = record.created
+        return True
+
+
 def start_logging(level: str, secrets: Iterable[str | None]) -> None:
     """Libraries log from `warning` up at any level, as their debug output can hold a login's bytes."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter(secrets))
+    handler.addFilter(NoRepeats())
     logging.basicConfig(level=max(logging.WARNING, logging.getLevelName(level.upper())), handlers=[handler])
     logging.captureWarnings(True)
     logging.getLogger("kafka").setLevel(logging.CRITICAL)  # its failures are raised, and reported once
     for package in ("linemend", "streams", "agents", "models"):
         logging.getLogger(package).setLevel(level.upper())
-    logging.getLogger("streams.kafka.guards").setLevel(
-        logging.WARNING
-    )  # Faust logs under our subclasses' name
+    # Faust logs under the name of our subclasses.
+    logging.getLogger("streams.kafka.guards").setLevel(logging.WARNING)
 
 
 def log_output(output: Output) -> None:

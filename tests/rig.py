@@ -19,6 +19,7 @@ from streams.kafka.settings import INPUT_TOPICS, LINE_LOG, KafkaSettings
 from streams.kafka.topics import ensure_public_topics
 
 LINEMEND = str(Path(sys.executable).with_name("linemend"))
+STOCK_APP = str(Path(__file__).parent / "streams" / "kafka" / "stock_app.py")
 
 
 @contextmanager
@@ -118,6 +119,13 @@ class Rig:
         defaults = {"WEB_PORT": "0", "SESSION_TIMEOUT": "6", "REFINE_SECONDS": "0", "CLOCK": clock}
         env = os.environ | {f"LINEMEND_{name}": value for name, value in defaults.items()} | (env or {})
         command = [*program, "worker", *self.flags, *map(str, arguments)]
+        return self._start(command, env)
+
+    def start_stock_faust(self, report_every):
+        arguments = (self.settings.brokers[0], self.settings.prefix, self.settings.partitions, report_every)
+        return self._start([sys.executable, "-W", "ignore", STOCK_APP, *map(str, arguments)], None)
+
+    def _start(self, command, env):
         log_path = self.folder / f"{self.settings.prefix}worker-{len(self.workers)}.log"
         self.workers.append(WorkerProcess(command, log_path, env))
         return self.workers[-1]

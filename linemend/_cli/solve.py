@@ -49,7 +49,7 @@ _AMOUNT = click.FloatRange(min=0)
     type=_AMOUNT,
     default=0.0,
     metavar="MINUTES",
-    help="Lots that start this soon keep their machine and order.",
+    help="Lots that start this soon keep their machine and time.",
 )
 @click.option("--backend", type=click.Choice(BACKENDS), default="auto", help="The MIP solver.")
 @click.option("--json", "as_json", is_flag=True, help="Print the plan as one JSON object.")

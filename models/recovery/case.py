@@ -18,7 +18,7 @@ from models.recovery.validation import validate_problem
 
 
 class Case:
-    """`whole` is the problem as given. `open` is the part that the freeze leaves to the solvers."""
+    """`whole` is the problem as given, `held` has the frozen lots at their times, and `open` is the rest."""
 
     def __init__(self, problem: Problem, options: SolveOptions) -> None:
         self.began = time.perf_counter()
@@ -30,7 +30,12 @@ class Case:
         self._frozen = [self._frozen_lots(machine) for machine in range(len(problem.machines))]
         frozen = {lot for prefix in self._frozen for lot in prefix}
         self._open_lots = [lot for lot in range(len(problem.lots)) if lot not in frozen]
-        self.open = restrict(self.whole, self._frozen, self._open_lots) if frozen else self.whole
+        self.held = self.open = self.whole
+        if frozen:
+            ready = self.waiting.starts.copy()
+            ready[self._open_lots] = self.whole.ready[self._open_lots]
+            self.held = self.whole._replace(ready=ready)
+            self.open = restrict(self.held, self._frozen, self._open_lots)
 
     def _frozen_lots(self, machine: int) -> list[int]:
         frozen = []

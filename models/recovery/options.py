@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Final
+from numbers import Integral, Real
+from typing import Any, Final, cast
 
 from models.errors import InputError
 
 STRATEGIES: Final = ("auto", "search", "mip", "wait", "move", "move-late")
 BACKENDS: Final = ("auto", "cplex", "highs")
 MAX_THREADS = 256
+_MOST = 1e15
 
 
 @dataclass(frozen=True)
@@ -23,18 +25,26 @@ class SolveOptions:
     min_gain_minutes: float = 0.0
     """The least weighted delay that moving a lot to another machine must save."""
     freeze_minutes: float = 0.0
-    """Lots that start within this long keep their machine and order, unless the machine is down."""
+    """Lots that start within this long keep their machine and time, unless the machine is down."""
     backend: str = "auto"
     """The MIP back end. `auto` is CPLEX where it is installed and takes the model, else HiGHS."""
 
     def __post_init__(self) -> None:
-        for name in ("time_limit", "min_gain_minutes", "freeze_minutes"):
-            value = getattr(self, name)
-            if value is not None and not (math.isfinite(value) and value >= 0):
-                raise InputError(f"{name}: must be a finite number, 0 or more, not {value}")
-        if self.work is not None and self.work < 0:
-            raise InputError(f"work: must be 0 or more, not {self.work}")
-        if self.threads is not None and not 1 <= self.threads <= MAX_THREADS:
-            raise InputError(f"threads: must be from 1 to {MAX_THREADS}, not {self.threads}")
+        _check("seed", self.seed, Integral, -math.inf, math.inf)
+        _check("min_gain_minutes", self.min_gain_minutes, Real, 0, 1e9)
+        _check("freeze_minutes", self.freeze_minutes, Real, 0, _MOST)
+        if self.time_limit is not None:
+            _check("time_limit", self.time_limit, Real, 0, _MOST)
+        if self.work is not None:
+            _check("work", self.work, Real, 0, _MOST)
+        if self.threads is not None:
+            _check("threads", self.threads, Integral, 1, MAX_THREADS)
         if self.backend not in BACKENDS:
             raise InputError(f"backend: must be one of {', '.join(BACKENDS)}, not {self.backend!r}")
+
+
+def _check(name: str, value: Any, kind: type, least: float, most: float) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: must be a {'whole ' if kind is Integral else ''}number, not {value!r}")
+    if not least <= cast(float, value) <= most:
+        raise InputError(f"{name}: must be a finite number from {least:g} to {most:g}, not {value}")

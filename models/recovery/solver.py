@@ -93,8 +93,8 @@ class Solver:
         self.best = Found(sequences, rank_of(self._instance, sequences))
         bound = self._floor.delay
         if case.open is not case.whole:
-            sequences, starts = _settled(case.whole, case.with_frozen(sequences), self._min_gain, 0)
-            bound += rank_of(case.whole, sequences).delay - self.best.rank.delay
+            sequences, starts = _settled(case.held, case.with_frozen(sequences), self._min_gain, 0)
+            bound += rank_of(case.held, sequences).delay - self.best.rank.delay
         report = SolverReport(
             strategy=strategy,
             status="optimal" if self.proven else "feasible",

@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Mapping, Sequence, Sized
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from models.errors import InputError
 from models.recovery.problem import Conversion, Lot, Machine, Problem, Slot
@@ -124,7 +124,7 @@ def _amount(field: str, value: Any) -> None:
 def _number(field: str, value: Any, limit: float) -> None:
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{field}: must be a number, not {reprlib.repr(value)}")
-    if not abs(value) <= limit:
+    if not -limit <= cast(float, value) <= limit:
         raise InputError(
             f"{field}: must be a finite number within the limit of {limit:,.0f}, not {reprlib.repr(value)}"
         )

@@ -13,6 +13,7 @@
 import asyncio
 from collections.abc import Coroutine, Iterable, Mapping
 from dataclasses import dataclass
+from math import inf
 from time import monotonic
 from typing import Any, Protocol, TypeVar
 
@@ -68,7 +69,9 @@ class GuardedConsumer(driver.Consumer):
         super().__init__(*args, **options)
         self.epoch = 0
         self.last_turn = monotonic()
+        self.last_outage = -inf
         self._positions: dict[TP, int] | None = None
+        self._was_open = False
         self._fetching = asyncio.Lock()
 
     @property
@@ -133,6 +136,8 @@ class GuardedConsumer(driver.Consumer):
     async def _drain_messages(self, fetcher: Any) -> None:
         while not (self.should_stop or fetcher.should_stop):
             self.last_turn = monotonic()
+            if self._was_open and not self.in_touch():
+                self.last_outage = self.last_turn
             if self._positions is None and not self.app.rebalancing:
                 await self._open()
             wanted = self._wanted()
@@ -164,7 +169,7 @@ class GuardedConsumer(driver.Consumer):
             await asyncio.sleep(_POLL_SECONDS)
             return
         if epoch == self.epoch:
-            self._positions = dict(positions)
+            self._positions, self._was_open = dict(positions), True
             await self._owner.on_open(positions, ends)
 
     async def _rewind(self, partitions: list[TP]) -> tuple[dict[TP, int], dict[TP, int]]:

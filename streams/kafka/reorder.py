@@ -11,7 +11,10 @@ Source = tuple[str, int]
 """A topic and a partition."""
 
 LINGER_SECONDS = 0.04
+BURST_LINGER_SECONDS = 0.25
+"""A producer that is sending a backlog lets one topic run well ahead of another."""
 MOST_HELD = 100_000
+_BURST_MINUTES = 10.0
 _MOST_WAIT_SECONDS = 2.0
 
 
@@ -54,11 +57,13 @@ class Reorderer:
     def release(self, now: float, behind: Collection[Source]) -> list[Received]:
         """The events that nothing still to be read is likely to precede. `behind` have unread records."""
         in_order(self.held)
-        limit = self._limit(now, behind)
+        burst = bool(self.held) and self.held[-1].order[0] > self.held[0].order[0] + _BURST_MINUTES
+        linger = BURST_LINGER_SECONDS if burst else LINGER_SECONDS
+        limit = self._limit(now, behind, linger)
         count = 0
         for item in self.held:
             age = now - item.at
-            if age < LINGER_SECONDS or (item.order[0] > limit and (behind or age < _MOST_WAIT_SECONDS)):
+            if age < linger or (item.order[0] > limit and (behind or age < _MOST_WAIT_SECONDS)):
                 break
             count += 1
         return self.take(count)
@@ -67,7 +72,7 @@ class Reorderer:
         released, self.held = self.held[:count], self.held[count:]
         return released
 
-    def _limit(self, now: float, behind: Collection[Source]) -> float:
+    def _limit(self, now: float, behind: Collection[Source], linger: float) -> float:
         """A source that is still delivering may bring anything later than its newest event."""
         topics = {topic for topic, _ in self._newest}
         if any(topic not in topics for topic, _ in behind):
@@ -76,7 +81,7 @@ class Reorderer:
             (
                 newest.order[0]
                 for source, newest in self._newest.items()
-                if source in behind or now - newest.at < LINGER_SECONDS
+                if source in behind or now - newest.at < linger
             ),
             default=inf,
         )

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterator
 from itertools import chain
+from time import monotonic
 from typing import Any
 
 from faust.types import TP
@@ -19,6 +20,7 @@ from streams.kafka.tables import StoredLine, Tables
 Spawn = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
 
 _CHECKPOINT_SECONDS = 1.0
+_SETTLE_SECONDS = 3.0
 _MOST_QUEUED_RECORDS = 2000
 
 
@@ -131,7 +133,11 @@ class Session:
         return None if end is None else max(end - self._read_to[partition], 0)
 
     def _inputs_behind(self) -> set[TP]:
-        return {tp for tp in self._read_to if tp.topic in self._input_names and self._lag(tp) != 0}
+        # After an outage the partitions, and the producers with their backlogs, come back one by one.
+        unsure = monotonic() < self._consumer.last_outage + _SETTLE_SECONDS
+        return {
+            tp for tp in self._read_to if tp.topic in self._input_names and (unsure or self._lag(tp) != 0)
+        }
 
     def _report_lag(self) -> None:
         lag = Counter({LINE_LOG: sum(len(runner.queue) for runner in self.runners.values())})

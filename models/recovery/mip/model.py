@@ -9,6 +9,7 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
+from docplex.mp.constants import WriteLevel
 from docplex.mp.model import Model
 
 from models.recovery.instance import (
@@ -61,7 +62,8 @@ class RecoveryModel:
         for machine in range(len(part.sequences)):
             self._sequence(machine)
         self._rank(known, field, min_gain)
-        self.model.add_mip_start(self.model.new_solution(self._warm))
+        # Left to itself, docplex would drop the continuous values, which HiGHS needs.
+        self.model.add_mip_start(self.model.new_solution(self._warm), write_level=WriteLevel.AllVars)
 
     def sequences(self, values: Sequence[float]) -> Sequences:
         """Read a solution, given as each variable's value by its index."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.problems import generate
 from models.errors import InputError
 from models.recovery.checker import PlanError
 from models.recovery.options import STRATEGIES, SolveOptions
@@ -152,6 +153,14 @@ def test_work_gives_the_same_plan_on_any_number_of_threads(solver):
     given = case("generated-8-machines")
     plans = [solver(given, "search", SolveOptions(seed=3, work=9_000_000, threads=n)) for n in (1, 2, 3, 8)]
     assert all(timeless(plan) == timeless(plans[0]) for plan in plans)
+
+
+def test_breeding_repeats_on_any_number_of_threads_and_beats_a_short_search():
+    crowded = generate(machines=5, failures=2, seed=9)
+    plans = [solve(crowded, "search", SolveOptions(threads=n)) for n in (1, 3)]
+    assert timeless(plans[0]) == timeless(plans[1])
+    assert sum(row.delay_minutes > 0 for row in plans[0].assignments) > len(crowded.lots) / 2
+    assert rank(plans[0]) < rank(first_answer(crowded))
 
 
 def test_the_seed_matters():

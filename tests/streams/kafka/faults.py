@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 
 import orjson
@@ -38,10 +39,12 @@ class Plant:
         self._publisher = Publisher(rig.settings, rig.producer)
 
     def send(self, count=None):
+        """In order across the topics too, or a busy machine would change the input itself."""
         sending, self.unsent = self.unsent[:count], self.unsent[count:] if count else []
-        for event in sending:
-            self._publisher.send(event)
-        self._publisher.flush()
+        for _, run in groupby(sending, type):
+            for event in run:
+                self._publisher.send(event)
+            self._publisher.flush()
 
     def send_until(self, done, pause=0.1):
         """Send a little at a time. False if the shift ran out first."""
@@ -57,7 +60,11 @@ class Plant:
         """Returns how many messages were repeats."""
         self.rig.wait_until_idle()
         for table in TABLES:
-            assert _comparable(table, self.rig.table(table)) == _comparable(table, self.tables[table]), table
+            found, expected = (
+                _comparable(table, rows) for rows in (self.rig.table(table), self.tables[table])
+            )
+            for key in found.keys() | expected.keys():
+                assert found.get(key) == expected.get(key), (table, key)
         published = self.rig.read("recovery-plan") + self.rig.read("window-risk")
         by_id = {}
         for message in published:

@@ -37,3 +37,10 @@ def test_a_schedule_follows_the_event_that_was_published_before_it():
     part = SchedulePart("small", 0.0, "digest", 0, 1, "")
     order = holding((part, SCHEDULES, 2), (down(9, "A1"), STATES, 3), (move(1, "X", "start"), MOVES, 1))
     assert released(order, LATER) == [move(1, "X", "start"), part, down(9, "A1")]
+
+
+def test_a_burst_lingers_longer_as_its_topics_arrive_apart():
+    order = holding((down(5, "A1"), STATES, 1), (down(500, "A2"), STATES, 3))
+    assert released(order, 2 * LINGER_SECONDS) == []
+    order.add(Received(move(1, "X", "start"), MOVES, 0, 0, at=2 * LINGER_SECONDS))
+    assert released(order, LATER) == [move(1, "X", "start"), down(5, "A1"), down(500, "A2")]
