@@ -24,7 +24,11 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
 @click.argument("recordings", metavar="EVENTS...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--strategy", type=click.Choice(STRATEGIES), default="auto", help="How to plan.")
 @click.option("--seed", type=int, default=0, help="Seeds the search.")
-@click.option("--refine", is_flag=True, help="Let the MIP try to improve each `auto` plan, as a worker does.")
+@click.option(
+    "--refine",
+    is_flag=True,
+    help="Let a fuller search and the MIP try to improve each `auto` plan, as a worker does.",
+)
 @range_options
 @click.option("--report", type=_FILE, metavar="FILE.html", help="Write the shift report.")
 @click.option("--dispatch", type=_FILE, metavar="FILE", help="Write the plans in force as .csv or .xlsx.")

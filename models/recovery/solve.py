@@ -73,12 +73,13 @@ def first_answer(problem: Problem, strategy: str = "auto", options: SolveOptions
 
 
 def improve(problem: Problem, plan: Plan, options: SolveOptions = _DEFAULTS) -> Plan:
-    """Give a first answer to the bound and the MIP. The plan that comes back ranks no worse."""
+    """Give a first answer to a full search, the bound and the MIP. The plan that comes back is no worse."""
     case, deadline = _begin(problem, options)
     check_plan(problem, plan)
     if plan.solver.status == "optimal":
         return plan
     solver = Solver(case, case.sequences_of(plan), options.threads)
+    solver.search(_RUNS, _full_steps(solver), deadline.share(0.4))
     solver.bound(_FULL_BOUND_STEPS, deadline.share(0.25))
     solver.mip(_AFTER_SEARCH_TIMED if deadline.is_set else _AFTER_SEARCH, deadline)
     better = solver.plan(plan.solver.strategy)
@@ -123,11 +124,15 @@ def _quick_steps(solver: Solver) -> float:
     return min(_QUICK_STEPS_PER_LOT * (solver.lots + 10), _MOST_QUICK_STEPS)
 
 
+def _full_steps(solver: Solver) -> float:
+    return min(_FULL_STEPS_PER_LOT * solver.lots, _MOST_FULL_STEPS)
+
+
 def _search(
     solver: Solver, work: int | None, deadline: Deadline, bound_steps: float, patience: float
 ) -> None:
     """A short round and a cheap bound, which settle an easy problem, and then longer ones."""
-    full = min(_FULL_STEPS_PER_LOT * solver.lots, _MOST_FULL_STEPS) if work is None else work
+    full = _full_steps(solver) if work is None else work
     quick = min(_quick_steps(solver), full / 2)
     runs = solver.threads if deadline.is_set else _RUNS
     solver.search(min(runs, 2), quick, deadline.share(0.4))

@@ -189,6 +189,12 @@ def test_improve_betters_a_poor_plan_and_refuses_a_foreign_one():
         improve(case("paper"), better)
 
 
+def test_improve_brings_a_first_answer_near_the_best_known():
+    given = case("generated-11-machines")
+    first = first_answer(given)
+    assert improve(given, first).total_delay_minutes <= 1.15 * 57 < first.total_delay_minutes
+
+
 def test_improve_keeps_a_plan_that_the_least_gain_would_not_have_made():
     plan = replace(best := solve(STRANDED), solver=replace(best.solver, status="feasible"))
     assert improve(STRANDED, plan, SolveOptions(min_gain_minutes=1000)) == plan

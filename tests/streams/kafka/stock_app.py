@@ -13,7 +13,11 @@ import uvloop
 
 
 def say(message, **facts):
-    print(orjson.dumps({"message": message, "at": time.time(), **facts}).decode(), flush=True)
+    print(
+        orjson.dumps({"message": message, "at": time.time(), **facts}).decode(),
+        file=sys.__stdout__,
+        flush=True,
+    )
 
 
 def main(broker, prefix, partitions, report_every):
@@ -42,6 +46,7 @@ def main(broker, prefix, partitions, report_every):
     worker = faust.Worker(
         app, loop=loop, redirect_stdouts=False, quiet=True, loglevel="warning", logfile="stock-faust.log"
     )
+    worker.spinner = None
     worker.execute_from_commandline()
 
 
