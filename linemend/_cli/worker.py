@@ -31,7 +31,7 @@ from streams.kafka.settings import KafkaSettings
     type=click.FloatRange(0, 3600),
     default=10.0,
     metavar="SECONDS",
-    help="How long a fuller search and the MIP may try to improve an `auto` plan that has gone out. 0 turns it off.",
+    help="How long the search and the MIP may improve an `auto` plan that has gone out. 0 turns it off.",
 )
 @setting(
     "--session-timeout",

@@ -12,7 +12,8 @@ from models.recovery.walk import Found, Stage, Walk, Walkers
 STEPS_PER_SECOND = 120e6
 """Roughly, on one core. It only sizes a round that has a time limit."""
 
-_EXPLORE_SHARE, _REFINE_SHARE, _CALM_SHARE = 0.7, 0.15, 0.15
+_POLISH_SHARE, _MOST_POLISH_STEPS_PER_LOT = 0.15, 70_000
+"""Of a round, for refining, and again for calming."""
 _OPENING_SHARE = 0.1
 _QUENCH_SHARE = 0.25
 _CYCLE_STEPS_PER_LOT, _FEWEST_CYCLES = 7_000, 3
@@ -20,7 +21,6 @@ _PRESSURE = 4.0
 
 _CROWDED_SHARE = 0.3
 """With this share of the lots late, breeding does better than pressure."""
-_BREED_SHARE = 0.9
 _CHILD_STEPS_PER_LOT = 8_000
 _FEWEST_CHILDREN = 64
 
@@ -42,15 +42,17 @@ class Search:
     def round(self, runs: int, steps: float, deadline: Deadline, afresh: bool = True) -> None:
         """Explore from the first plan or the best, then refine the best and calm it."""
         affordable = min(steps, deadline.left * self._threads * STEPS_PER_SECOND)
+        polish = min(
+            _POLISH_SHARE, _MOST_POLISH_STEPS_PER_LOT * len(self._instance.ready) / max(affordable, 1)
+        )
+        roaming = (1 - 2 * polish) * steps, deadline.share(1 - 2 * polish)
         if affordable >= _FEWEST_CHILDREN * self._child_steps and self._crowded():
-            self._breed(_BREED_SHARE * steps, deadline.share(_BREED_SHARE))
-            steps *= (1 - _BREED_SHARE) / (1 - _EXPLORE_SHARE)
+            self._breed(*roaming)
         else:
-            start = self._origin if afresh else self.best.sequences
-            self._run(self._explore, [start] * runs, _EXPLORE_SHARE * steps, deadline.share(_EXPLORE_SHARE))
-        self._run(self._refine, [self.best.sequences] * runs, _REFINE_SHARE * steps, deadline.share(0.5))
+            self._run(self._explore, [self._origin if afresh else self.best.sequences] * runs, *roaming)
+        self._run(self._refine, [self.best.sequences] * runs, polish * steps, deadline.share(0.5))
         if self.best.rank.moved > self.goal.moved:
-            self._run(self._calm, [self.best.sequences] * runs, _CALM_SHARE * steps, deadline)
+            self._run(self._calm, [self.best.sequences] * runs, polish * steps, deadline)
 
     @property
     def _done(self) -> bool:

@@ -15,6 +15,8 @@ from models.recovery.ranking import Rank
 
 _SLICE_STEPS = 100_000
 """About a millisecond: the work between two looks at the clock."""
+_SLOW_STEPS_PER_SECOND = 15e6
+"""Even at this pace a run that fits before the deadline needs no look at the clock."""
 
 
 class Found(NamedTuple):
@@ -85,7 +87,7 @@ class Walkers:
 
 def _slices(state: State, steps: float, deadline: Deadline) -> Iterator[tuple[float, float, int]]:
     """Cut a run into calls. Under a deadline it cools by work or by the clock, whichever is further on."""
-    if not deadline.is_set:
+    if steps < deadline.left * _SLOW_STEPS_PER_SECOND:
         yield 0.0, 1.0, int(min(steps, 2**62))
         return
     began, seconds, first_step = time.perf_counter(), max(deadline.left, 1e-9), state.steps[0]
