@@ -1,5 +1,6 @@
 """A real worker on a real Kafka: plans, other people's producers, bad messages and the clock."""
 
+import sys
 import time
 
 import orjson
@@ -178,3 +179,25 @@ def test_own_topics_with_unequal_partitions_are_refused(rig, fading):
     worker = rig.start_worker(fading[0])
     assert worker.process.wait(120) == 2
     assert "lots-changelog has 3" in worker.log_path.read_text()
+
+
+def test_a_refused_write_stops_the_worker_and_loses_nothing(rig, fading):
+    folder, events = fading
+    shape = {"num_partitions": 1, "replication_factor": 1, "configs": {"max.message.bytes": "100"}}
+    rig.admin.create_topics({(narrow := f"{rig.settings.prefix}narrow"): shape})
+    rig.send(events)
+    assert rig.start_worker(folder, "--topic", f"recovery-plan={narrow}").process.wait(120) == 1
+    rig.start_worker(folder)
+    assert outline(rig.wait_for_messages("recovery-plan", 3)) == FADING_PLANS
+
+
+def test_a_solve_that_fails_is_a_dead_letter_and_the_line_goes_on(rig, fading):
+    folder, events = fading
+    broken_once = (
+        "from agents.operation import OperationAgent as A; from linemend.__main__ import main; "
+        "good = A.solve; A.solve = lambda *_: setattr(A, 'solve', good) or 1 / 0; main()"
+    )
+    rig.send([*events, down(1, "A1", 101)])
+    rig.start_worker(folder, program=(sys.executable, "-c", broken_once))
+    assert rig.wait_for_messages("recovery-plan")[0]["cause"] == "estimate"
+    assert ["ZeroDivisionError" in letter["reason"] for letter in rig.read("dead-letter")] == [True]
