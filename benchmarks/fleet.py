@@ -26,7 +26,7 @@ TARGET_MEGABYTES = 1000
 FLAT_GROWTH = 0.05
 """From the end of the second week to the end of the third."""
 _SEEDS, _DAYS, _DAY_MINUTES = 5, 21, 1440
-_RATES = FailureRates(long_every_minutes=280_000)  # about four on a line in three weeks
+_RATES = FailureRates(long_every_minutes=280_000)  # about two on a line in three weeks
 
 
 class Rehearsal(NamedTuple):

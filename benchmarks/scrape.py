@@ -13,7 +13,9 @@ from aiohttp import ClientSession
 import agents
 from linemend._web.server import serve
 from linemend._web.settings import WebSettings
+from linemend._worker import favour_the_loop
 from models.live.views import LineStatus, LineView
+from models.recovery.solve import warm_up
 from models.telemetry.events import MachineState
 from simfeed.generator import LineSettings, generate
 from simfeed.loop import Scenario, drive
@@ -32,8 +34,10 @@ class _Lines:
     def __init__(self) -> None:
         self.runners: dict[str, EmbeddedRunner] = {}
         self.metrics = Metrics(self)
-        for number in range(LINES):
-            line, schedule = generate(LineSettings(seed=number % 5, line_id=f"line-{number}"))
+        lines = [generate(LineSettings(seed=number % 5, line_id=f"line-{number}")) for number in range(LINES)]
+        warm_up()
+        favour_the_loop()  # at the same point as a worker, before there is any live state
+        for line, schedule in lines:
             failure = example_failure(line, schedule)
             runner = self.runners[line.id] = agents.embedded(line, schedule, "search", work=100_000)
             runner.observer = self.metrics

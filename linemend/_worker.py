@@ -46,8 +46,7 @@ def run_worker(
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # until it runs, there is nothing to save
     worker = Worker(setup)
     warm_up()
-    gc.freeze()  # the schedules never die, and walking them would stall the loop
-    sys.setswitchinterval(0.001)  # a solve's Python parts must not keep the loop waiting
+    favour_the_loop()
     status = 0
     try:
         uvloop.new_event_loop().run_until_complete(_serve(worker, web))
@@ -59,6 +58,13 @@ def run_worker(
         status = 1
     logging.shutdown()
     os._exit(status)  # Faust's consumer thread may be waiting for a broker that has gone
+
+
+def favour_the_loop() -> None:
+    """Call it once the schedules are loaded."""
+    gc.freeze()  # the schedules never die, and walking them would stall the loop
+    gc.set_threshold(40_000, 1, 1)  # a scrape's objects then die young, and cause no full collection
+    sys.setswitchinterval(0.001)  # a solve's Python parts must not keep the loop waiting
 
 
 async def _serve(worker: Worker, web: WebSettings) -> None:

@@ -22,14 +22,18 @@ def blocks(page, language):
 def last_step_of(target):
     """The rest of a target installs, which a run of the tests has already done."""
     plain = {"PATH": os.environ["PATH"]}
-    steps = subprocess.run(["make", "-n", target], cwd=ROOT, env=plain, capture_output=True, text=True, check=True)
+    steps = subprocess.run(
+        ["make", "-n", target], cwd=ROOT, env=plain, capture_output=True, text=True, check=True
+    )
     return shlex.split(steps.stdout.splitlines()[-1])
 
 
 def test_the_readmes_commands(rig, tmp_path):
     (tmp_path / ".venv").symlink_to(sys.prefix)
     (tmp_path / "tests").symlink_to(ROOT / "tests")
-    lines = [shlex.split(line, comments=True) for text in blocks("README.md", "sh") for line in text.splitlines()]
+    lines = [
+        shlex.split(line, comments=True) for text in blocks("README.md", "sh") for line in text.splitlines()
+    ]
     demo, test, replay, kafka, worker, feed = lines
 
     def run(command):

@@ -20,7 +20,9 @@ def test_the_line_folder_and_the_recording():
     assert summary["dead_letters"] == 0
 
 
-@pytest.mark.parametrize("kept", [("linemend-", "line-log", "arrivals."), ("line-log",)], ids=["tables", "log"])
+@pytest.mark.parametrize(
+    "kept", [("linemend-", "line-log", "arrivals."), ("line-log",)], ids=["tables", "log"]
+)
 def test_a_worker_goes_on_from_the_stored_topics(broker, tmp_path, kept):
     with Rig(broker, tmp_path, partitions=1) as rig:
         ensure_worker_topics(rig.settings, ["O1", "O2", "O3", "O4"], ALL_TABLES)

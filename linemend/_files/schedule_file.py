@@ -60,17 +60,16 @@ def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFi
 
 class _StepReader:
     def __init__(self, table: Table, line: Line, times: TimeReader, findings: Findings) -> None:
-        numeric = table.column("process_minutes", "weight", "qualified")
-        numbers = NumberReader(
-            line.format.decimal, table.separator, (_numeric_part(text) for text in numeric)
-        )
+        numeric = {*table.column("process_minutes", "weight")}
+        numeric.update(text for text in table.column("qualified") if "=" in text)
+        numbers = NumberReader(line.format.decimal, table.separator, map(_numeric_part, numeric))
         self._table = table
         self._line = line
         self._findings = findings
         self._time = cache(times.read)
         self._minutes = cache(partial(numbers.read, most=MAX_MINUTES))
         self._weight = cache(partial(numbers.read, most=_MAX_WEIGHT))
-        self._qualified = cache(self._read_qualified)
+        self._entry = cache(self._read_entry)  # lists differ by lot, but share their entries
 
     def read(self, row: Row) -> Step | None:
         row.require(SCHEDULE_REQUIRED)
@@ -80,7 +79,7 @@ class _StepReader:
         minutes = row.read("process_minutes", self._minutes, None)
         weight = row.read("weight", self._weight, 1.0)
         qualified: dict[str, float | None] = row.read(
-            "qualified", lambda text: self._qualified(text, operation), {}
+            "qualified", lambda text: self._read_qualified(text, operation), {}
         )
         if operation and not (machine or qualified):
             row.refuse(f"lot {shown(lot)} has no qualified machine")
@@ -109,21 +108,27 @@ class _StepReader:
 
     def _read_qualified(self, text: str, operation: str) -> dict[str, float | None]:
         """Each machine, and its own minutes if it has them."""
-        entries: list[str] = []
-        for entry in text.split("|"):
-            is_known = self._split(entry)[0] in self._line.operation_of
-            entries += [entry] if is_known else _OTHER_SEPARATORS.split(entry)
         qualified: dict[str, float | None] = {}
-        for name, own in (self._split(entry) for entry in entries if entry.strip()):
-            machine = self._line.mapping.name("machine", name)
-            if self._line.operations and (problem := machine_problem(self._line, machine, operation)):
-                raise BadValue(f"{shown(text)}: {problem}")
-            minutes = None if own is None else self._minutes(own)
-            if qualified.setdefault(machine, minutes) != minutes:
-                raise BadValue(f"{shown(text)} gives {shown(machine)} two different times")
+        for entry in text.split("|"):
+            for machine, minutes, problem in self._entry(entry, operation):
+                if problem:
+                    raise BadValue(f"{shown(text)}: {problem}")
+                if qualified.setdefault(machine, minutes) != minutes:
+                    raise BadValue(f"{shown(text)} gives {shown(machine)} two different times")
         if not qualified:
             raise BadValue(f"{shown(text)} leaves the lot with no qualified machine")
         return qualified
+
+    def _read_entry(self, entry: str, operation: str) -> list[tuple[str, float | None, str | None]]:
+        """The machines between two bars, each with its minutes or with why it cannot be used."""
+        line = self._line
+        parts = [entry] if self._split(entry)[0] in line.operation_of else _OTHER_SEPARATORS.split(entry)
+        found = []
+        for name, own in (self._split(part) for part in parts if part.strip()):
+            machine = line.mapping.name("machine", name)
+            problem = machine_problem(line, machine, operation) if line.operations else None
+            found.append((machine, None if own is None or problem else self._minutes(own), problem))
+        return found
 
     def _split(self, entry: str) -> tuple[str, str | None]:
         name, equals, minutes = entry.strip().rpartition("=")

@@ -52,7 +52,8 @@ def decode(data: bytes, encoding: str | None, known: Set[str], on_assuming: Call
     if known and (page := _proven_page(data, known)):
         return data.decode(page, "replace")
     text = data.decode("cp1252", "replace")
-    if on_assuming and _WESTERN_ACCENTS.sub("", _TYPOGRAPHY.sub("", text)).isascii():
+    doubtful = "\n".join(line for line in text.split("\n") if not line.isascii())
+    if on_assuming and _WESTERN_ACCENTS.sub("", _TYPOGRAPHY.sub("", doubtful)).isascii():
         on_assuming()
         return text
     return data.decode(errors="replace")

@@ -65,5 +65,5 @@ def _summary(status: LineStatus, freshness: Freshness) -> dict[str, Any]:
 
 
 def _record(view: Any) -> dict[str, Any]:
-    fields = asdict(view).items()
+    fields = (view._asdict() if isinstance(view, tuple) else asdict(view)).items()
     return {name: rfc3339(value) if name in _TIMES and value is not None else value for name, value in fields}

@@ -1,5 +1,7 @@
 """Take the pictures described in `views`."""
 
+from operator import attrgetter
+
 from models.live.live_line import LiveLine
 from models.live.runs import Run
 from models.live.state import LineState
@@ -76,7 +78,7 @@ def _risks(live: LiveLine) -> list[RiskView]:
             risks.append(
                 RiskView(lot, span.window.id, *where, level, deadline, closer.start, track.held, lost)
             )
-    return sorted(risks, key=lambda risk: (risk.deadline, risk.lot, risk.window))
+    return sorted(risks, key=attrgetter("deadline", "lot", "window"))
 
 
 def _step(state: LineState, run: Run, reason: str | None) -> StepView:

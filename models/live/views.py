@@ -1,14 +1,13 @@
 """Read-only pictures of a live line, for metrics and the control-room page."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from models.line import Line
 from models.messages import Level, RecoveryPlan
 
 
-@dataclass(frozen=True, slots=True)
-class MachineView:
+class MachineView(NamedTuple):  # a scrape builds thousands, and a frozen dataclass is slow to build
     id: str
     operation: str
     down_since: float | None
@@ -20,8 +19,7 @@ class MachineView:
     """A plan was made for this downtime."""
 
 
-@dataclass(frozen=True, slots=True)
-class RiskView:
+class RiskView(NamedTuple):
     """An open or upcoming window of a lot that has not yet started the window's last operation."""
 
     lot: str
