@@ -1,7 +1,7 @@
 """What the JSON and CSV routes return. These shapes are public: add to them, and never rename."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from linemend._drawing.wording import PlantTime
@@ -65,5 +65,5 @@ def _summary(status: LineStatus, freshness: Freshness) -> dict[str, Any]:
 
 
 def _record(view: Any) -> dict[str, Any]:
-    fields = (view._asdict() if isinstance(view, tuple) else asdict(view)).items()
+    fields = (asdict(view) if is_dataclass(type(view)) else view._asdict()).items()
     return {name: rfc3339(value) if name in _TIMES and value is not None else value for name, value in fields}
