@@ -44,8 +44,8 @@ class JsonFormatter(logging.Formatter):
         return text
 
 
-class NoRepeats(logging.Filter):
-    """While a broker is away, the Kafka client would say so thirty times a second."""
+class CalmClient(logging.Filter):
+    """The Kafka client logs each retry as an error, thirty times a second. What it gives up on, it raises."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -58,14 +58,15 @@ class NoRepeats(logging.Filter):
         if place in self._said and record.created < self._said[place] + _REPEAT_SECONDS:
             return False
         self._said[place] = record.created
-        return True
+        record.levelno, record.levelname = logging.WARNING, "WARNING"
+        return logging.getLogger().isEnabledFor(logging.WARNING)
 
 
 def start_logging(level: str, secrets: Iterable[str | None]) -> None:
     """Libraries log from `warning` up at any level, as their debug output can hold a login's bytes."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter(secrets))
-    handler.addFilter(NoRepeats())
+    handler.addFilter(CalmClient())
     logging.basicConfig(level=max(logging.WARNING, logging.getLevelName(level.upper())), handlers=[handler])
     logging.captureWarnings(True)
     logging.getLogger("kafka").setLevel(logging.CRITICAL)  # its failures are raised, and reported once
