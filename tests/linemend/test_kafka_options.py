@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from linemend._cli.kafka_options import kafka_options
 from models.errors import InputError
-from streams.logs import JsonFormatter, NoRepeats
+from streams.logs import CalmClient, JsonFormatter
 
 
 def settings(*flags, **variables):
@@ -82,7 +82,7 @@ def test_a_secret_reaches_no_part_of_a_log_line():
 
 def test_the_kafka_client_repeats_itself_every_ten_seconds_at_most():
     def passed(name):
-        rule = NoRepeats()
+        rule = CalmClient()
         return [rule.filter(logging.makeLogRecord({"name": name, "created": at})) for at in (0, 9, 11)]
 
     assert passed("aiokafka.client") == [True, False, True]
