@@ -4,7 +4,10 @@ python -m benchmarks.replay
 """
 
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from statistics import mean, median
 from time import process_time
 
 import agents
@@ -18,7 +21,7 @@ from simfeed.generator import LineSettings, generate
 
 TARGET_RATE = 30_000
 TARGET_RATIO = 12
-_REPEATS = 5
+_REPEATS = 9
 
 
 def recorded_weeks(times: int) -> tuple[Line, Schedule, list[Event]]:
@@ -28,29 +31,34 @@ def recorded_weeks(times: int) -> tuple[Line, Schedule, list[Event]]:
     return line, schedule, list(Floor(line, schedule, stops, noise=USUAL_NOISE).run_until(schedule.end))
 
 
-def _seconds(line: Line, schedule: Schedule, source: list[Event] | Path) -> float:
+def _seconds(line: Line, schedule: Schedule, path: Path) -> float:
     runner = agents.embedded(line, schedule)
     began = process_time()
-    for event in read_recordings([source], line, schedule) if isinstance(source, Path) else source:
+    for event in read_recordings([path], line, schedule):
         assert not isinstance(event, Rejected)
         runner.feed(event)
     return process_time() - began - runner.solve_seconds
 
 
+def _saved(path: Path, times: int) -> tuple[int, Callable[[], float]]:
+    line, schedule, events = recorded_weeks(times)
+    write_recording(path, events)
+    return len(events), partial(_seconds, line, schedule, path)
+
+
 def main() -> None:
-    seconds = []
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "events.jsonl"
-        for times in (1, 10):
-            line, schedule, events = recorded_weeks(times)
-            write_recording(path, events)
-            alone = min(_seconds(line, schedule, events) for _ in range(_REPEATS))
-            seconds.append(min(_seconds(line, schedule, path) for _ in range(_REPEATS)))
-            print(
-                f"{len(events):,} events: {len(events) / seconds[-1]:,.0f} a second from a file (target: "
-                f"{TARGET_RATE:,}), {len(events) / alone:,.0f} through the agents alone"
-            )
-    print(f"Ten times the events take {seconds[1] / seconds[0]:.1f} times as long (target: {TARGET_RATIO})")
+        few, short = _saved(Path(scratch, "short.jsonl"), 1)
+        many, long = _saved(Path(scratch, "long.jsonl"), 10)
+        # Ten short runs beside each long one, so that a shared machine's slow spells weigh on both alike.
+        pairs = [(mean(short() for _ in range(10)), long()) for _ in range(_REPEATS)]
+    for count, seconds in zip((few, many), zip(*pairs, strict=True), strict=True):
+        print(
+            f"{count:,} events: a median of {count / median(seconds):,.0f} a second from a file, "
+            f"{count / max(seconds):,.0f} at the slowest (target: {TARGET_RATE:,})"
+        )
+    ratio = median(longer / shorter for shorter, longer in pairs)
+    print(f"Ten times the events take {ratio:.1f} times as long (target: {TARGET_RATIO})")
 
 
 if __name__ == "__main__":
