@@ -1,10 +1,12 @@
 """What telemetry has said of one machine."""
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 _MOST_REPORTS = 64
+_TIME = attrgetter("time")
 
 
 class Report(NamedTuple):
@@ -36,11 +38,13 @@ class MachineRecord:
 
     def report(self, report: Report) -> bool:
         """Take a state report. False if it adds nothing."""
-        if report in self.reports:
-            return False
         reports = list(self.reports)
-        reports.insert(bisect_right(reports, report.time, key=lambda known: known.time), report)
-        reports = _without_heartbeats(reports)[-_MOST_REPORTS:]
+        if reports and report.time > reports[-1].time and report.down != reports[-1].down:
+            reports.append(report)  # the usual case, kept quick
+        elif report not in reports:
+            insort(reports, report, key=_TIME)
+            reports = _without_heartbeats(reports)
+        del reports[:-_MOST_REPORTS]
         if reports == self.reports:
             return False
         self.reports = reports
@@ -73,7 +77,8 @@ class MachineRecord:
         if not self.reports or (self.down_since is None and self.reports[-1].time <= started):
             return finish
         stopped = None
-        for report in self.reports:
+        before = bisect_right(self.reports, started, key=_TIME)
+        for report in self.reports[before - 1 if before else 0 :]:
             if report.down and stopped is None:
                 stopped = max(report.time, started)
             elif not report.down and stopped is not None:

@@ -139,8 +139,13 @@ class Projection:
                 step, run.tool = run.step, tool
                 run.conversion = self.state.schedule.conversion(step.operation, run.machine, tool, step.group)
             run.ready = ready
-            run.start = changes_at = max(run.planned_start, ready, free + run.conversion, clock)
-            run.finish = run.start + run.minutes
+            start = run.planned_start if run.planned_start > clock else clock  # `max` is slow for this loop
+            if ready > start:
+                start = ready
+            if free + run.conversion > start:
+                start = free + run.conversion
+            run.start = changes_at = start
+            run.finish = start + run.minutes
         if ahead is None:
             # Only the first run of a lane feels the clock. The rest follow from it.
             if machine is not None and machine.down_since is not None:
