@@ -8,10 +8,11 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import orjson
+from kafka.errors import RetriableError
 
 from deploy.kafka import LocalKafka
 from streams.kafka.clients import admin_client, consumer_client, partitions_of, producer_client
@@ -167,9 +168,13 @@ class Rig:
         """The committed offset and the end of each partition that the workers read and that has any."""
         topics = [self.settings.topic(name) for name in (*INPUT_TOPICS, LINE_LOG)]
         partitions = partitions_of(self._consumer, topics)
-        committed = self.admin.list_group_offsets(self.settings.group)[self.settings.group]
+        committed = wait_for(self._group_offsets, "the group's coordinator")[self.settings.group]
         ends = self._consumer.end_offsets(partitions)
         return {tp: (committed[tp].offset if tp in committed else 0, end) for tp, end in ends.items() if end}
+
+    def _group_offsets(self):
+        with suppress(RetriableError):  # a new or restarted broker has no coordinator at first
+            return self.admin.list_group_offsets(self.settings.group)
 
     def wait_until_idle(self, seconds=240):
         """Until all input is committed and no line is waiting for a plan."""

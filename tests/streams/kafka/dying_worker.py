@@ -17,11 +17,11 @@ POINTS = ("mid-solve", "mid-chain", "mid-intake", "before-tables", "mid-tables",
 def arm(point, times):
     reached = count(1)
 
-    def die(after=0.0):
+    def die(after=0.0, stalled=False):
         if next(reached) == times:
             killer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGKILL))
             killer.start()
-            if not after:
+            if stalled or not after:
                 killer.join()
 
     solve, take, forward, write, save = (
@@ -33,7 +33,7 @@ def arm(point, times):
     )
 
     def solve_and_die(self, task):
-        die()
+        die(after=2.5, stalled=True)  # checkpoints pass while the line's input queues up
         return solve(self, task)
 
     def take_and_die(self, solved):
