@@ -1,5 +1,7 @@
 """kill -9 and rebalances. After each, the tables and messages equal those of an undisturbed run."""
 
+import signal
+
 import pytest
 
 from tests.rig import wait_for
@@ -49,3 +51,19 @@ def test_a_second_worker_joins_and_leaves(rig):
     plant.send()
     plant.assert_undisturbed()
     assert owned(second) == set(LINE_IDS)
+
+
+def test_a_frozen_worker_wakes_without_undoing_its_successors_work(rig):
+    plant = Plant(rig, 7)
+    frozen = plant.start_worker().wait_ready()
+    plant.send(300)
+    rig.wait_until_idle()
+    plant.send(100)
+    frozen.process.send_signal(signal.SIGSTOP)
+    plant.start_worker().wait_ready()
+    plant.send(300)
+    rig.wait_until_idle()
+    frozen.process.send_signal(signal.SIGCONT)
+    frozen.wait_for_log("ready", 2)
+    plant.send()
+    plant.assert_undisturbed()
