@@ -41,7 +41,8 @@ def answer(task: Task, strategy: str, options: SolveOptions) -> Answer:
     if strategy == "wait":
         found, best = solve(task.problem, "wait", options), waiting
     else:
-        found = first_answer(task.problem, strategy, options)
+        # A failure's plan is the one that people weigh up, so its bound is worth some 40 ms.
+        found = first_answer(task.problem, strategy, options, closer_bound=task.need.cause == "failure")
         best = _with_later_lots(task, found)
     if strategy in OPTIMISING:
         # Lots past the optimised ones can turn a gain into a loss. Among equals, the plan in force stays.

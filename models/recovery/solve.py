@@ -26,7 +26,7 @@ _BASELINES = ("wait", "move", "move-late")
 # Budgets in steps. A step is about the work of timing one lot.
 _QUICK_STEPS_PER_LOT, _MOST_QUICK_STEPS = 20_000, 40_000_000
 _FULL_STEPS_PER_LOT, _MOST_FULL_STEPS = 800_000, 240_000_000
-_QUICK_BOUND_STEPS, _FULL_BOUND_STEPS = 600_000, 60_000_000
+_QUICK_BOUND_STEPS, _CLOSER_BOUND_STEPS, _FULL_BOUND_STEPS = 600_000, 6_000_000, 60_000_000
 _RUNS = 4
 """In a round that counts work. It must not follow the number of cores, or the plan would."""
 _BARREN_ROUNDS = 2
@@ -52,14 +52,16 @@ def solve(problem: Problem, strategy: str = "auto", options: SolveOptions = _DEF
         solver.mip(_ALONE_TIMED if deadline.is_set else _ALONE, deadline.share(0.95))
         solver.bound(_FULL_BOUND_STEPS, deadline)
     elif strategy == "search":
-        _search(solver, options.work, deadline, _QUICK_BOUND_STEPS * 10, math.inf)
+        _search(solver, options.work, deadline, _CLOSER_BOUND_STEPS, math.inf)
     else:
         _search(solver, options.work, deadline, _FULL_BOUND_STEPS, _BARREN_ROUNDS)
         _prove(solver, deadline)
     return solver.plan(strategy)
 
 
-def first_answer(problem: Problem, strategy: str = "auto", options: SolveOptions = _DEFAULTS) -> Plan:
+def first_answer(
+    problem: Problem, strategy: str = "auto", options: SolveOptions = _DEFAULTS, closer_bound: bool = False
+) -> Plan:
     """Like `solve`, but `auto` and `search` are one short round of the search and a cheap bound."""
     if strategy not in ("auto", "search"):
         return solve(problem, strategy, options)
@@ -68,7 +70,7 @@ def first_answer(problem: Problem, strategy: str = "auto", options: SolveOptions
     work = _quick_steps(solver) if options.work is None else options.work
     runs = 1 if work <= 4 * _quick_steps(solver) else _RUNS
     solver.search(runs, work, deadline.share(0.85))
-    solver.bound(_QUICK_BOUND_STEPS, deadline)
+    solver.bound(_CLOSER_BOUND_STEPS if closer_bound else _QUICK_BOUND_STEPS, deadline)
     return solver.plan(strategy)
 
 

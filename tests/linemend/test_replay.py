@@ -30,7 +30,7 @@ def plans(*arguments, **options):
 def test_the_papers_shift_gets_a_better_plan_than_the_papers_and_the_same_one_each_time(cli):
     plan, summary = messages(cli("replay", PAPER, EVENTS, "--json"))
     assert (plan["operation"], plan["wait_delay_minutes"], plan["violations"]) == ("O2", 1967.5, [])
-    assert plan["solver"]["lower_bound_minutes"] <= plan["total_delay_minutes"] <= 572.9
+    assert 0.98 * 556 <= plan["solver"]["lower_bound_minutes"] <= 556 <= plan["total_delay_minutes"] <= 572.9
     assert [row["lot"] for row in plan["assignments"] if row.get("pinned")] == ["R1", "R2"]
     assert (summary["type"], summary["events"], summary["dead_letters"]) == ("summary", len(LINES), 0)
     assert without_timing([plan]) == plans(PAPER, EVENTS)
