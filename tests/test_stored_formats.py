@@ -1,4 +1,4 @@
-"""What version 1 stored opens whole. Never edit tests/cases/stored-v1: add a folder for a new version."""
+"""What each release stored opens whole. Never edit tests/cases/stored-*: add a folder for a new release."""
 
 import orjson
 import pytest
@@ -11,11 +11,28 @@ from tests.conftest import CASES
 from tests.rig import Rig
 
 STORED = CASES / "stored-v1"
-RECORDS = [orjson.loads(line) for line in (STORED / "topics.jsonl").read_bytes().splitlines()]
+SECOND = CASES / "stored-ffc9412"
+RECORDS, SECOND_RECORDS = (
+    [orjson.loads(line) for line in (folder / "topics.jsonl").read_bytes().splitlines()]
+    for folder in (STORED, SECOND)
+)
 
 
-def first(count, topic):
-    return [record for record in RECORDS if record["topic"] == topic][:count]
+def first(count, topic, records=RECORDS):
+    return [record for record in records if record["topic"] == topic][:count]
+
+
+def own_topics(records):
+    return [
+        record for record in records if record["topic"].startswith(("linemend-", "line-log", "arrivals."))
+    ]
+
+
+def put_back(rig, records, operations):
+    ensure_worker_topics(rig.settings, operations, ALL_TABLES)
+    for record in records:
+        value = record["value"] and record["value"].encode()
+        rig.producer.send(rig.settings.prefix + record["topic"], value, record["key"].encode())
 
 
 # As a worker left them that was killed after the first plan of its chain, and between its second
@@ -38,7 +55,7 @@ def test_the_line_folder_and_the_recording():
 @pytest.mark.parametrize(
     "left",
     [
-        [record for record in RECORDS if record["topic"].startswith(("linemend-", "line-log", "arrivals."))],
+        own_topics(RECORDS),
         [record for record in RECORDS if record["topic"] == "line-log"],
         MID_CHAIN,
     ],
@@ -46,10 +63,7 @@ def test_the_line_folder_and_the_recording():
 )
 def test_a_worker_goes_on_from_the_stored_topics(broker, tmp_path, left):
     with Rig(broker, tmp_path, partitions=1) as rig:
-        ensure_worker_topics(rig.settings, ["O1", "O2", "O3", "O4"], ALL_TABLES)
-        for record in left:
-            value = record["value"] and record["value"].encode()
-            rig.producer.send(rig.settings.prefix + record["topic"], value, record["key"].encode())
+        put_back(rig, left, ["O1", "O2", "O3", "O4"])
         rig.send([down(1, "A1", 1000)])
         rig.start_worker(STORED / "line")
         rig.wait_until_idle()
@@ -63,4 +77,46 @@ def test_a_worker_goes_on_from_the_stored_topics(broker, tmp_path, left):
         assert all(gone_out.get(plan["id"], plan) == plan for plan in published)
         assert rig.table("journal") == {}
         assert rig.table("lines")["small", "head"]["published_schedule"] is not None
+        assert rig.read("dead-letter") == []
+
+
+# As a worker left them that was killed between the two turns of the failure's chain.
+SECOND_MID_CHAIN = [
+    *first(18, "line-log", SECOND_RECORDS),
+    *first(2, "arrivals.O2", SECOND_RECORDS),
+    *first(1, "arrivals.O3", SECOND_RECORDS),
+    *first(39, "linemend-lines-changelog", SECOND_RECORDS),
+    *first(3, "linemend-plans-changelog", SECOND_RECORDS),
+    *(row for row in SECOND_RECORDS if row["topic"].endswith(("lots-changelog", "machines-changelog"))),
+]
+
+
+def test_the_second_releases_line_folder_and_recording():
+    *_, summary = linemend.replay(SECOND / "line", SECOND / "events.jsonl")
+    assert (summary["held_lots"], summary["stored_lots"], summary["dead_letters"]) == (["W"], ["Q"], 0)
+    assert [command["command"] for command in summary["commands"]] == ["pin", "weight", "bar"]
+
+
+@pytest.mark.parametrize(
+    "left",
+    [own_topics(SECOND_RECORDS), first(None, "line-log", SECOND_RECORDS), SECOND_MID_CHAIN],
+    ids=["tables", "log", "mid-chain"],
+)
+def test_a_worker_goes_on_from_the_second_releases_topics(broker, tmp_path, left):
+    with Rig(broker, tmp_path, partitions=1) as rig:
+        put_back(rig, left, ["O1", "O2", "O3"])
+        rig.send([down(91, "B1", 400)])
+        rig.start_worker(SECOND / "line")
+        rig.wait_until_idle()
+
+        published, plans = rig.read("recovery-plan"), rig.table("plans")
+        assert "estimate" in {plan["cause"] for plan in published}
+        assert places(plans["small", "O1"])["T"][0] == "A2"  # pinned
+        assert places(plans["small", "O2"])["V"][0] == "B1"  # barred from B2
+        assert places(plans["small", "O2"])["P"] == ("B1", 80, 450)
+        assert {row["lot"] for row in plans["small", "O2"]["left_out"]} == {"Q", "W"}
+        assert len(rig.table("machines")["small", "OV"]["announced"]) == 1
+        stored = [orjson.loads(row["value"]) for row in first(None, "recovery-plan", SECOND_RECORDS)]
+        gone_out = {plan["id"]: plan for plan in stored[: 3 if left is SECOND_MID_CHAIN else None]}
+        assert all(gone_out.get(plan["id"], plan) == plan for plan in published)
         assert rig.read("dead-letter") == []
