@@ -19,8 +19,8 @@ from benchmarks.kafka_rig import kafka_rig, save_as
 from linemend._web.access import COMMAND_TOKEN_HEADER, MOST_REQUESTS_A_MINUTE
 from models.schedule import Schedule
 from models.telemetry.events import MachineState
-from simfeed.assembly import AssemblySettings, generate_assembly
 from simfeed.floor import Floor
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from tests.rig import wait_for
 
 TARGET_SECONDS = 2.0

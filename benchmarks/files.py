@@ -18,14 +18,14 @@ from time import perf_counter
 
 from openpyxl import Workbook
 
-from linemend._files.folder import read_line_folder, write_line_folder
-from linemend._files.recording import read_recordings, write_recording
-from linemend._files.schedule_writer import schedule_text
+from linemend._files.line.folder import read_line_folder, write_line_folder
+from linemend._files.line.schedule_writer import schedule_text
+from linemend._files.recordings.recording import read_recordings, write_recording
 from models.line import Line
 from models.schedule import Schedule
 from models.telemetry.events import LotMove
 from models.times import from_rfc3339, to_datetime
-from simfeed.generator import LineSettings, generate
+from simfeed.lines.paper import LineSettings, generate
 
 ROWS = 21_000
 LOAD_TARGET_SECONDS = 3.0

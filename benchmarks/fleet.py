@@ -16,9 +16,9 @@ from benchmarks.kafka_rig import kafka_rig, save_as
 from models.line import Line
 from models.schedule import Schedule
 from models.times import from_rfc3339
-from simfeed.failures import Failure, FailureRates, random_failures
 from simfeed.floor import USUAL_NOISE, Telemetry
-from simfeed.generator import DEFAULT_START, LineSettings, generate
+from simfeed.floor.failures import Failure, FailureRates, random_failures
+from simfeed.lines.paper import DEFAULT_START, LineSettings, generate
 from simfeed.loop import Scenario, simulate
 from tests.rig import WorkerProcess
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from linemend._files.folder import write_line_folder
+from linemend._files.line.folder import write_line_folder
 from models.line import Line
 from models.recovery.solve import warm_up
 from models.schedule import Schedule

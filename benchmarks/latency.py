@@ -16,13 +16,13 @@ from kafka import KafkaConsumer
 import agents
 from benchmarks.experiments import print_targets
 from benchmarks.kafka_rig import kafka_rig, save_as
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.messages import RECOVERY_PLAN
 from models.telemetry.events import Event, MachineState
 from simfeed.floor import Floor
-from simfeed.generator import LineSettings, generate
-from simfeed.scenarios import steady_span
-from streams.kafka.clients import consumer_client, partitions_of
+from simfeed.lines.paper import LineSettings, generate
+from simfeed.lines.scenarios import steady_span
+from streams.kafka.cluster.clients import consumer_client, partitions_of
 from tests.rig import Rig
 
 FIRST_PLAN_SECONDS, CHAIN_SECONDS = 0.5, 3.0

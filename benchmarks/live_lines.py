@@ -12,8 +12,8 @@ import agents
 from benchmarks.experiments import print_targets
 from benchmarks.line_cases import chosen, parser_for
 from benchmarks.lines import BEST_KNOWN, LARGE
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
 from models.line import Line
 from models.messages import RECOVERY_PLAN, RecoveryPlan
 from models.recovery.solve import warm_up

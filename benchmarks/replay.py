@@ -11,13 +11,13 @@ from statistics import mean, median
 from time import process_time
 
 import agents
-from linemend._files.recording import read_recordings, write_recording
+from linemend._files.recordings.recording import read_recordings, write_recording
 from models.line import Line
 from models.schedule import Schedule
 from models.telemetry.events import Event, Rejected
-from simfeed.failures import SHORT_STOPS, random_failures
 from simfeed.floor import USUAL_NOISE, Floor
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import SHORT_STOPS, random_failures
+from simfeed.lines.paper import LineSettings, generate
 
 TARGET_RATE = 30_000
 TARGET_RATIO = 12

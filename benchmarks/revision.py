@@ -15,12 +15,12 @@ from kafka import KafkaConsumer
 
 from benchmarks.experiments import print_table, print_targets
 from benchmarks.kafka_rig import kafka_rig, save_as
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
 from models.messages import RECOVERY_PLAN, RecoveryPlan
 from models.telemetry.events import Event, Rejected
 from models.times import from_rfc3339
-from streams.kafka.clients import consumer_client, partitions_of
+from streams.kafka.cluster.clients import consumer_client, partitions_of
 from tests.rig import Rig
 
 TARGET_SECONDS = 1.5

@@ -18,9 +18,9 @@ from linemend._worker import favour_the_loop
 from models.live.views import LineStatus, LineView
 from models.recovery.solve import warm_up
 from models.telemetry.events import MachineState
-from simfeed.generator import LineSettings, generate
+from simfeed.lines.paper import LineSettings, generate
+from simfeed.lines.scenarios import example_failure
 from simfeed.loop import Scenario, drive
-from simfeed.scenarios import example_failure
 from streams.embedded import EmbeddedRunner
 from streams.metrics import Metrics
 from streams.observer import LineDesk

@@ -14,7 +14,7 @@ from benchmarks.kafka_rig import kafka_rig, save_as
 from models.telemetry.events import MachineState
 from models.times import from_rfc3339
 from simfeed.floor import Floor
-from simfeed.generator import LineSettings, generate
+from simfeed.lines.paper import LineSettings, generate
 
 SESSION_SECONDS, ALLOWANCE_SECONDS = 10, 10
 _HISTORY_MINUTES = 3 * 1440

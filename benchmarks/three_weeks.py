@@ -13,9 +13,9 @@ from time import perf_counter
 import agents
 from benchmarks.experiments import print_targets
 from models.recovery.solve import warm_up
-from simfeed.failures import random_failures
 from simfeed.floor import USUAL_NOISE
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import random_failures
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import Scenario, simulate
 
 TARGET_SECONDS = 30

@@ -23,10 +23,10 @@ from models.line import Line
 from models.recovery.options import SolveOptions
 from models.recovery.solve import warm_up
 from models.schedule import Schedule
+from streams.kafka.cluster.refusals import WriteRefused
+from streams.kafka.cluster.settings import KafkaSettings
 from streams.kafka.context import WorkerSetup
-from streams.kafka.desk import WorkerDesk
-from streams.kafka.refusals import WriteRefused
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.page_source import WorkerDesk
 from streams.kafka.worker import Worker
 from streams.metrics import Metrics
 

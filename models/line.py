@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 from models.closures import Closure, finish_after, periods_between
-from models.recovery.problem import ClosedPeriod
-from models.telemetry.mapping import Format, PlantMapping
+from models.parsing.format import Format
+from models.recovery.problem import ClosedPeriod, Resource
+from models.telemetry.mapping import PlantMapping
 
 _LONGEST_RUN = 2 * 525_600
 """A machine whose breaks never end must not hang the reader that is about to refuse it."""
@@ -61,6 +63,17 @@ class Line:
     capacities: Mapping[str, int] = field(default_factory=dict, hash=False)
     """The lots in one load, for each machine that takes more than one."""
     closures: tuple[Closure, ...] = ()
+    notice_minutes: float = 60.0
+    """How far ahead the floor reads its lists. A change to what is due within it is an instruction."""
+    watch_only: bool = False
+    """Nobody follows the plans, so risk is judged by what this floor does by itself."""
+    ship_weight: float = 10.0
+    """The minutes of delay that a minute past a ship date costs, times the lot's weight."""
+    overlaps: Literal["keep", "resolve"] = "keep"
+    """Whether plans allow the overlaps that the master schedule has."""
+    places: Mapping[str, int] = field(default_factory=dict, hash=False)
+    """For each machine that has several: the lots that it holds, which go in and come out one by one."""
+    resources: tuple[Resource, ...] = ()
 
     @cached_property
     def machines(self) -> tuple[str, ...]:

@@ -6,18 +6,20 @@ import math
 import zlib
 from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import orjson
 
 from models.errors import InputError
 from models.line import Line
-from models.schedule import ConversionRule, Schedule, Step
+from models.schedule import ConversionRule, Schedule, ScheduledStep
 from models.telemetry.events import SchedulePart
 
 PART_CHARACTERS = 500_000  # half of Kafka's default limit for a message
 _MOST_UNPACKED_BYTES = 256 * 2**20
 _FIRST_FIELDS = ("lot", "group", "operation", "machine", "start", "finish", "process", "ready", "weight")
-_ADDED_FIELDS = ("recipe", "quantity", "rest")
+_ADDED_FIELDS = ("recipe", "quantity", "rest", "ship_date", "order", "resources")
+_SECOND_RELEASE_FIELDS = 3
 
 
 def digest(schedule: Schedule) -> str:
@@ -25,8 +27,9 @@ def digest(schedule: Schedule) -> str:
 
 
 def has_digest(schedule: Schedule, stored: str | None) -> bool:
-    """Whether `stored` names this schedule, even as version 1 read it: with no recipes or quantities."""
-    return stored in (digest(schedule), _digest(_to_json(schedule, added=())))
+    """Whether `stored` names this schedule, even as an earlier release read it, with fewer columns."""
+    readings = (_ADDED_FIELDS, _ADDED_FIELDS[:_SECOND_RELEASE_FIELDS], ())
+    return any(stored == _digest(_to_json(schedule, added)) for added in readings)
 
 
 def to_parts(line: Line, schedule: Schedule, time: float, size: int = PART_CHARACTERS) -> list[SchedulePart]:
@@ -47,7 +50,7 @@ def from_parts(line: Line, parts: Sequence[SchedulePart]) -> Schedule:
         if _digest(document) != parts[0].schedule:
             raise ValueError("its content does not match its digest")
         content = orjson.loads(document)
-        steps = [Step(**fields) for fields in content["steps"]]
+        steps = [_step(fields) for fields in content["steps"]]
         conversions = [ConversionRule(**fields) for fields in content["conversions"]]
         parents = content.get("parents", {})
         _validate(line, steps, conversions)
@@ -57,7 +60,12 @@ def from_parts(line: Line, parts: Sequence[SchedulePart]) -> Schedule:
         raise InputError(f"the published schedule {parts[0].schedule} cannot be used: {error}") from None
 
 
-def _validate(line: Line, steps: list[Step], conversions: list[ConversionRule]) -> None:
+def _step(fields: dict[str, Any]) -> ScheduledStep:
+    fields["resources"] = tuple(fields.get("resources", ())) or None
+    return ScheduledStep(**fields)
+
+
+def _validate(line: Line, steps: list[ScheduledStep], conversions: list[ConversionRule]) -> None:
     """The publisher's line.toml may differ from the worker's."""
     for step in steps:
         for machine in (step.machine, *step.process):
@@ -66,11 +74,15 @@ def _validate(line: Line, steps: list[Step], conversions: list[ConversionRule]) 
                     f"lot {step.lot}: line {line.id} has no machine {machine} at {step.operation}"
                 )
         numbers = [step.start, step.finish - step.start, step.weight, step.ready or 0, step.quantity or 0]
-        numbers += [step.rest or 0, *step.process.values()]
+        numbers += [step.rest or 0, step.ship_date or 0, *step.process.values()]
         if step.machine not in step.process or not all(0 <= number < math.inf for number in numbers):
             raise ValueError(f"lot {step.lot} at {step.operation} has impossible times")
-        if not all(isinstance(name, str) for name in (step.lot, step.group, step.recipe or "")):
+        if not all(
+            isinstance(name, str) for name in (step.lot, step.group, step.recipe or "", step.order or "")
+        ):
             raise ValueError(f"lot {step.lot}: ids must be text")
+        if unknown := set(step.resources or ()) - {resource.id for resource in line.resources}:
+            raise ValueError(f"lot {step.lot}: line {line.id} has no resource {min(unknown)}")
     if not all(0 <= rule.minutes < math.inf for rule in conversions):
         raise ValueError("a conversion has impossible minutes")
 

@@ -16,7 +16,7 @@ ANY_GROUP = "*"
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class ScheduledStep:
     """One lot at one visit to an operation."""
 
     lot: str
@@ -38,6 +38,11 @@ class Step:
     """The units in the lot."""
     rest: float | None = None
     """The least minutes after the step before, where the lot needs more than the transfer time."""
+    ship_date: float | None = None
+    """When the lot's last step must finish. All of a lot's steps have the same, as for `order`."""
+    order: str | None = None
+    resources: tuple[str, ...] | None = None
+    """It holds one unit of each while it runs."""
 
     @property
     def key(self) -> StepKey:
@@ -54,8 +59,8 @@ class RouteWindow:
     """A window as one lot meets it. `opening` is a step of the lot, or of an ancestor."""
 
     window: Window
-    opening: Step
-    closing: Step
+    opening: ScheduledStep
+    closing: ScheduledStep
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +78,7 @@ class Schedule:
     def __init__(
         self,
         line: Line,
-        steps: Iterable[Step],
+        steps: Iterable[ScheduledStep],
         conversions: Iterable[ConversionRule] = (),
         parents: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
@@ -97,19 +102,19 @@ class Schedule:
         }
         self._resolved: dict[tuple[str, str | None, str, str], float] = {}
 
-    def step(self, lot: str, operation: str, visit: int = 1) -> Step | None:
+    def step(self, lot: str, operation: str, visit: int = 1) -> ScheduledStep | None:
         for step in self.routes.get(lot, ()):
             if step.operation == operation and step.visit == visit:
                 return step
         return None
 
-    def before(self, step: Step) -> list[Step]:
+    def before(self, step: ScheduledStep) -> list[ScheduledStep]:
         """What `step` waits for: the lot's step before it or, for a first step, its parents' last steps."""
         if place := self._places[step.key]:
             return [self.routes[step.lot][place - 1]]
         return [self.routes[parent][-1] for parent in self.parents.get(step.lot, ())]
 
-    def min_wait(self, step: Step) -> float:
+    def min_wait(self, step: ScheduledStep) -> float:
         """The least wait after the last of `before(step)` ends.
 
         It is the transfer time or the step's rest. It is less where `ready` comes sooner, and less, even
@@ -128,19 +133,19 @@ class Schedule:
             return wait
         return max(gap, -min(minutes for other in earlier for minutes in other.process.values()))
 
-    def run_finish(self, step: Step) -> float:
+    def run_finish(self, step: ScheduledStep) -> float:
         """When `step` ends if it starts as scheduled: after its load's longest process time, and pauses."""
         return self._run_finishes[step.key]
 
-    def overlap(self, step: Step) -> Overlap | None:
+    def overlap(self, step: ScheduledStep) -> Overlap | None:
         """How long before its machine is free and converted the master schedule starts `step`, if at all."""
         return self._overlaps.get(step.key)
 
-    def turn(self, step: Step) -> int:
+    def turn(self, step: ScheduledStep) -> int:
         """The place of its load among those of its machine."""
         return self._turns[step.key]
 
-    def side_by_side(self, one: Step, other: Step) -> bool:
+    def side_by_side(self, one: ScheduledStep, other: ScheduledStep) -> bool:
         """Whether one machine is scheduled to run them at once, though they are not one load."""
         if one.machine != other.machine or self.turn(one) == self.turn(other):
             return False
@@ -148,7 +153,7 @@ class Schedule:
             one.start < self.run_finish(other) and other.start < self.run_finish(one)
         )
 
-    def tool_for(self, step: Step, running: Step) -> str:
+    def tool_for(self, step: ScheduledStep, running: ScheduledStep) -> str:
         """What `step` finds set up while `running` lasts: a step that ran beside that may have changed it."""
         if self._overlaps and step.machine == running.machine:
             last = next(self.ahead_of(step), running)
@@ -156,7 +161,7 @@ class Schedule:
                 return last.group
         return running.group
 
-    def ahead_of(self, step: Step) -> Iterator[Step]:
+    def ahead_of(self, step: ScheduledStep) -> Iterator[ScheduledStep]:
         """The steps of the loads before its own on its machine, nearest first."""
         loads = self.loads[step.machine]
         place = bisect_left(loads, step.start, key=lambda load: load[0].start)
@@ -173,25 +178,25 @@ class Schedule:
         return self._windows.get(lot, [])
 
     @cached_property
-    def loads(self) -> dict[str, list[list[Step]]]:
+    def loads(self) -> dict[str, list[list[ScheduledStep]]]:
         """Each machine's loads in order. A lot that runs alone is a load of one."""
         return {
             name: self._loads(steps, self._line.capacity(name)) for name, steps in self._by_machine.items()
         }
 
-    def _loads(self, steps: list[Step], capacity: int) -> list[list[Step]]:
+    def _loads(self, steps: list[ScheduledStep], capacity: int) -> list[list[ScheduledStep]]:
         """`steps` are one machine's, in order of start.
 
         Loads that start together are in an order that their routes allow, and then the shortest is first.
         """
-        loads: list[list[Step]] = []
+        loads: list[list[ScheduledStep]] = []
         for _, group in groupby(steps, key=lambda step: step.start):
             starting = list(group)
             if len(starting) == 1:
                 loads.append(starting)
                 continue
-            together: list[list[Step]] = []
-            filling: dict[tuple[int, tuple[str, str], float | None], list[Step]] = {}
+            together: list[list[ScheduledStep]] = []
+            filling: dict[tuple[int, tuple[str, str], float | None], list[ScheduledStep]] = {}
             for step in starting:
                 kind = (self._ties(step), step.load_kind, self._leaves_early(step, starting))
                 if kind not in filling or len(filling[kind]) >= capacity:
@@ -201,7 +206,7 @@ class Schedule:
             loads += sorted(together, key=lambda load: (self._ties(load[0]), _end(load)))
         return loads
 
-    def _leaves_early(self, step: Step, starting: list[Step]) -> float | None:
+    def _leaves_early(self, step: ScheduledStep, starting: list[ScheduledStep]) -> float | None:
         """Its finish, if it has no length or its lot moves on while a longer one runs."""
         if not step.process[step.machine]:
             return step.start
@@ -212,7 +217,7 @@ class Schedule:
         longest = _end([other for other in starting if other.load_kind == step.load_kind])
         return step.finish if step.finish < longest and any(one.start < longest for one in later) else None
 
-    def _ties(self, step: Step) -> int:
+    def _ties(self, step: ScheduledStep) -> int:
         """How many steps before it on its route start at the same moment."""
         turn = 0
         while tied := [earlier for earlier in self.before(step) if earlier.start == step.start]:
@@ -261,7 +266,7 @@ class Schedule:
         family = list(TopologicalSorter(self.parents).static_order())
         lots = dict.fromkeys([*family, *self.routes])
         for window in self._line.windows:
-            left_open: dict[str, list[Step]] = {}
+            left_open: dict[str, list[ScheduledStep]] = {}
             for lot in lots:
                 inherited = (step for parent in self.parents.get(lot, ()) for step in left_open[parent])
                 openers = list({step.key: step for step in inherited}.values())
@@ -293,8 +298,8 @@ class Schedule:
         return steps[index - 1].group if index else None
 
     @cached_property
-    def _by_machine(self) -> dict[str, list[Step]]:
-        steps: dict[str, list[Step]] = {}
+    def _by_machine(self) -> dict[str, list[ScheduledStep]]:
+        steps: dict[str, list[ScheduledStep]] = {}
         for step in self.steps:
             steps.setdefault(step.machine, []).append(step)
         return steps
@@ -308,7 +313,7 @@ class Schedule:
         return {operation: median(values) for operation, values in minutes.items()}
 
     @cached_property
-    def _spans(self) -> tuple[list[list[Step]], list[float], list[float]]:
+    def _spans(self) -> tuple[list[list[ScheduledStep]], list[float], list[float]]:
         routes = list(self.routes.values())
         starts = [route[0].start for route in routes]
         return routes, starts, list(accumulate(map(_end, routes), max))
@@ -331,17 +336,17 @@ class Schedule:
         return minutes
 
 
-def _end(route: list[Step]) -> float:
+def _end(route: list[ScheduledStep]) -> float:
     return max(step.finish for step in route)
 
 
-def _routes(line: Line, steps: Iterable[Step]) -> dict[str, list[Step]]:
-    def order(step: Step) -> tuple[float, str, bool, int, float, str]:
+def _routes(line: Line, steps: Iterable[ScheduledStep]) -> dict[str, list[ScheduledStep]]:
+    def order(step: ScheduledStep) -> tuple[float, str, bool, int, float, str]:
         """Of a lot's steps that start together, one of no length goes first."""
         place = line.position.get(step.operation, 0)
         return step.start, step.lot, step.finish > step.start, place, step.finish, step.machine
 
-    routes: dict[str, list[Step]] = {}
+    routes: dict[str, list[ScheduledStep]] = {}
     visits: dict[tuple[str, str], int] = {}
     for step in sorted(steps, key=order):
         visit = visits[step.lot, step.operation] = visits.get((step.lot, step.operation), 0) + 1

@@ -12,9 +12,9 @@ from models.errors import InputError
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, dead_letter
 from models.telemetry.events import Event, Rejected, kind_of
 from simfeed.floor import Floor, Telemetry
-from streams.kafka.clients import consumer_client, partitions_of, producer_client
-from streams.kafka.settings import KafkaSettings
-from streams.kafka.topics import ensure_public_topics
+from streams.kafka.cluster.clients import consumer_client, partitions_of, producer_client
+from streams.kafka.cluster.settings import KafkaSettings
+from streams.kafka.cluster.topics import ensure_public_topics
 
 _STEP_SECONDS = 0.02
 

@@ -8,9 +8,9 @@ from models.line import Line
 from models.messages import RECOVERY_PLAN, Output, RecoveryPlan
 from models.schedule import Schedule
 from models.telemetry.events import Event, PlannedDown
-from simfeed.failures import Failure
 from simfeed.floor import Floor, Habits, Telemetry
-from simfeed.gateway import Gateway, GatewayFaults
+from simfeed.floor.failures import Failure
+from simfeed.floor.gateway import Gateway, GatewayFaults
 from simfeed.instructions import Instructions, count_instructions
 from simfeed.outcomes import Outcome, measure
 

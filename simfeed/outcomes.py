@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import inf
 
 from models.line import Line
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import Event, LotMove, MachineState, PlannedDown, Rejected
-from simfeed.failures import Estimate, Failure
+from simfeed.floor.failures import Estimate, Failure
 from simfeed.runs import RecordedRun, RunLog
 
 TOLERANCE_MINUTES = 1e-3  # messages carry milliseconds
@@ -17,7 +17,7 @@ TOLERANCE_MINUTES = 1e-3  # messages carry milliseconds
 class Lateness:
     """A step past its master finish."""
 
-    step: Step
+    step: ScheduledStep
     until: float
     """When it finished, or the end of the events if it had not."""
     due: float
@@ -154,17 +154,17 @@ class _History:
     def _end_for(self, lot: str) -> float:
         return min(self._end, self._log.scrapped.get(lot, inf))
 
-    def _run(self, step: Step) -> RecordedRun:
+    def _run(self, step: ScheduledStep) -> RecordedRun:
         if self._went_as_planned(step):
             return RecordedRun(step, step.machine, step.start, self._schedule.run_finish(step))
         return self._log.runs.get(step.key) or RecordedRun(step)
 
-    def _went_as_planned(self, step: Step) -> bool:
+    def _went_as_planned(self, step: ScheduledStep) -> bool:
         if step.start >= self._start or step.key in self._log.runs:
             return False
         return step.start <= self._log.first_seen.get(step.lot, step).start
 
-    def _pending(self, step: Step) -> bool:
+    def _pending(self, step: ScheduledStep) -> bool:
         """The lot had yet to finish it at the end."""
         return self._run(step).finish is None and not self._log.has_passed(step)
 

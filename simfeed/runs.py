@@ -6,7 +6,7 @@ from math import inf
 
 from models.line import Line
 from models.recovery.problem import StepKey
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import STEP_MOVES, LotMove
 
 
@@ -14,7 +14,7 @@ from models.telemetry.events import STEP_MOVES, LotMove
 class RecordedRun:
     """A step as it went. What telemetry has not reported is None."""
 
-    step: Step
+    step: ScheduledStep
     machine: str | None = None
     start: float | None = None
     finish: float | None = None
@@ -27,10 +27,10 @@ class RunLog:
     def __init__(self, line: Line, schedule: Schedule) -> None:
         self.runs: dict[StepKey, RecordedRun] = {}
         self.scrapped: dict[str, float] = {}
-        self.first_seen: dict[str, Step] = {}
+        self.first_seen: dict[str, ScheduledStep] = {}
         """The earliest step in each lot's route that has an event."""
         self._line, self._schedule = line, schedule
-        self._furthest: dict[str, Step] = {}
+        self._furthest: dict[str, ScheduledStep] = {}
         self._stored: dict[str, list[list[float]]] = {}
         self._stands_for: dict[str, set[str]] = {}
         """The schedule's lots whose routes a lot took over in an unplanned split or merge."""
@@ -46,7 +46,7 @@ class RunLog:
             for lot in self._scheduled(event.lot):
                 self._move(lot, event)
 
-    def has_passed(self, step: Step) -> bool:
+    def has_passed(self, step: ScheduledStep) -> bool:
         """The lot has been seen further along its route."""
         return self._place(self._furthest.get(step.lot, step)) > self._place(step)
 
@@ -97,7 +97,7 @@ class RunLog:
         elif run.finish is None or event.quantity is not None or event.lot in self._stands_for:
             run.finish = event.time  # a lot that goes in parts is done with its last
 
-    def _step_of(self, lot: str, event: LotMove) -> Step | None:
+    def _step_of(self, lot: str, event: LotMove) -> ScheduledStep | None:
         """Of the steps that fit, the first that the lot has not left behind, or else the nearest in time."""
         served = self._line.operations_of.get(event.machine or "", ())
         operations = served if event.operation is None else (event.operation,)
@@ -110,11 +110,11 @@ class RunLog:
             return min(visits, key=lambda step: abs(getattr(step, due) - event.time), default=None)
         return next((step for step in visits if self._may_concern(step, event)), visits[-1])
 
-    def _may_concern(self, step: Step, event: LotMove) -> bool:
+    def _may_concern(self, step: ScheduledStep, event: LotMove) -> bool:
         run = self.runs.get(step.key)
         if run is not None and run.finish is not None:
             return event.move == "finish" and (event.time == run.finish or not self.has_passed(step))
         return not self.has_passed(step)
 
-    def _place(self, step: Step) -> tuple[float, float]:
+    def _place(self, step: ScheduledStep) -> tuple[float, float]:
         return step.start, step.finish

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 from PIL import Image
 from playwright.sync_api import expect
 
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
+from simfeed.lines.scenarios import mould_failure
 from simfeed.loop import drive
-from simfeed.scenarios import mould_failure
 from tests.conftest import CASES, ROOT
 from tests.linemend.web.conftest import Site, chromium
 

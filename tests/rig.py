@@ -16,9 +16,9 @@ from kafka.errors import RetriableError
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.kafka import LocalKafka
-from streams.kafka.clients import admin_client, consumer_client, partitions_of, producer_client
-from streams.kafka.settings import INPUT_TOPICS, LINE_LOG, KafkaSettings
-from streams.kafka.topics import ensure_public_topics
+from streams.kafka.cluster.clients import admin_client, consumer_client, partitions_of, producer_client
+from streams.kafka.cluster.settings import INPUT_TOPICS, LINE_LOG, KafkaSettings
+from streams.kafka.cluster.topics import ensure_public_topics
 
 LINEMEND = str(Path(sys.executable).with_name("linemend"))
 STOCK_APP = str(Path(__file__).parent / "streams" / "kafka" / "stock_app.py")

@@ -13,7 +13,7 @@ B1 fails at 50, until 230. Waiting runs MOVER at 230 (past its deadline) and STU
 """
 
 from models.line import Line, Operation, Window
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LotMove, MachineState
 from models.times import from_rfc3339
 
@@ -35,7 +35,9 @@ class SmallShift:
             ("L3", "O2", 70, 40, ["B2"]),
         ]
         steps = [
-            Step(lot, "G", operation, on[0], T0 + start, T0 + start + minutes, dict.fromkeys(on, minutes))
+            ScheduledStep(
+                lot, "G", operation, on[0], T0 + start, T0 + start + minutes, dict.fromkeys(on, minutes)
+            )
             for lot, operation, start, minutes, on in rows
         ]
         self.schedule = Schedule(self.line, steps)

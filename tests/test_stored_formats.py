@@ -4,8 +4,8 @@ import orjson
 import pytest
 
 import linemend
-from streams.kafka.tables import ALL_TABLES
-from streams.kafka.topics import ensure_worker_topics
+from streams.kafka.checkpoint.tables import ALL_TABLES
+from streams.kafka.cluster.topics import ensure_worker_topics
 from tests.agents.small_line import FADING_PLANS, down, places
 from tests.conftest import CASES
 from tests.rig import Rig

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 from linemend._drawing.wording import PlantTime
 from models.errors import InputError
 from models.line import Line
+from models.parsing.names import BadValue, shown, unknown
+from models.parsing.time_reader import TimeReader
 from models.schedule import Schedule
-from models.telemetry.names import BadValue, shown, unknown
-from models.telemetry.time_reader import TimeReader
 from models.times import to_datetime
-from simfeed.failures import Failure
+from simfeed.floor.failures import Failure
 
 EXAMPLE = "M62 down at 04:47 for 240 minutes"
 _SENTENCE = re.compile(r"(.+?) (?:is |goes )?(?:down|fails) (?:at|on|from) (.+) for (.+)", re.IGNORECASE)

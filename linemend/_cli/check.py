@@ -12,9 +12,9 @@ from linemend._cli.tables import printable
 from linemend._cli.understood import folder_lines, recording_lines, table_report
 from linemend._drawing.wording import counted
 from linemend._files.findings import by_kind, place_of, summary
-from linemend._files.folder import Inspection, inspect_folder
-from linemend._files.recording_survey import RecordingSurvey, survey_recordings
-from linemend._files.survey import operation_loads
+from linemend._files.line.folder import Inspection, inspect_folder
+from linemend._files.line.utilisation import operation_loads
+from linemend._files.recordings.contents import RecordingSurvey, survey_recordings
 from models.times import rfc3339
 
 

@@ -10,15 +10,15 @@ import orjson
 
 from linemend._cli.kafka_options import kafka_options
 from linemend._cli.tables import printable
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.errors import InputError
 from models.messages import DEAD_LETTER
+from models.parsing.names import shown
 from models.telemetry.decoder import EventDecoder
 from models.telemetry.events import LINE_COMMAND, Command, Rejected
-from models.telemetry.names import shown
 from models.times import rfc3339
 from simfeed.feeder import publisher
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.cluster.settings import KafkaSettings
 
 _FLAGS = {"pin": ("operation", "machine"), "bar": ("machine",), "weight": ("weight",), "clear": ()}
 

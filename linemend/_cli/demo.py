@@ -13,13 +13,13 @@ from linemend._cli.web_options import web_options
 from linemend._demo.ledger import LINE, RECORDING, REPORT, claim_demo, note_written
 from linemend._demo.live import play
 from linemend._demo.story import opening, outcome
-from linemend._files.folder import write_line_folder
-from linemend._files.recording import write_recording
+from linemend._files.line.folder import write_line_folder
+from linemend._files.recordings.recording import write_recording
 from linemend._report.write import write_report
 from linemend._web.settings import WebSettings
 from models.errors import InputError
+from simfeed.lines.scenarios import like_the_paper, mould_failure
 from simfeed.loop import compare
-from simfeed.scenarios import like_the_paper, mould_failure
 
 _SCENARIOS = {"assembly": mould_failure, "paper": like_the_paper}
 

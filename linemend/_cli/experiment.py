@@ -11,8 +11,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from linemend._cli.outputs import force_option
 from linemend._cli.tables import print_table
 from linemend._drawing.wording import counted, number
-from linemend._files.output import claim, write_files
-from linemend._files.own_outputs import is_experiment_result, is_plot
+from linemend._files.output.own_outputs import is_experiment_result, is_plot
+from linemend._files.output.writing import claim, write_files
 from simfeed.experiments.pool import Pool, usable_cores
 from simfeed.experiments.scores import Report
 

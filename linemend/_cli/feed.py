@@ -12,16 +12,16 @@ from linemend._cli.added_failure import EXAMPLE, read_failure
 from linemend._cli.kafka_options import kafka_options
 from linemend._cli.time_range import range_options, read_range
 from linemend._drawing.wording import PlantTime, counted, number
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
 from models.errors import InputError
 from models.line import Line
 from models.schedule import Schedule
-from simfeed.failures import SHORT_STOPS, random_failures
 from simfeed.feeder import feed_floor, feed_recording, publisher
 from simfeed.floor import USUAL_NOISE, Floor, Telemetry
+from simfeed.floor.failures import SHORT_STOPS, random_failures
 from simfeed.outcomes import measure
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.cluster.settings import KafkaSettings
 
 _SIMULATION_SPEED = 60.0
 _TOP_SPEED = 1e9

@@ -8,17 +8,17 @@ import click
 
 from linemend._cli.outputs import force_folder_option, require_free
 from linemend._drawing.wording import counted
-from linemend._files.folder import write_line_folder
-from linemend._files.recording import write_recording
+from linemend._files.line.folder import write_line_folder
+from linemend._files.recordings.recording import write_recording
 from models.errors import InputError
-from models.telemetry.mapping import Format
-from models.telemetry.names import BadValue
-from models.telemetry.time_reader import TimeReader
+from models.parsing.format import Format
+from models.parsing.names import BadValue
+from models.parsing.time_reader import TimeReader
 from models.times import rfc3339
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.failures import random_failures
 from simfeed.floor import USUAL_NOISE, Floor
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import random_failures
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
 
 _PAPER, _ASSEMBLY = LineSettings(), AssemblySettings()
 

@@ -10,13 +10,13 @@ from linemend._cli.tables import printable
 from linemend._cli.understood import route_lines, span
 from linemend._drawing.wording import counted
 from linemend._files.findings import Findings, summary
-from linemend._files.folder import LINE_FILE
-from linemend._files.inference import infer_line, write_starter
-from linemend._files.line_file import read_line
-from linemend._files.settings import Section
+from linemend._files.line.folder import LINE_FILE
+from linemend._files.line.inference import infer_line, write_starter
+from linemend._files.line.line_file import read_line
+from linemend._files.line.settings import Section
 from models.errors import InputError
 from models.line import Line
-from models.telemetry.mapping import DateOrder, DecimalMark, DurationUnit, RepeatedHour
+from models.parsing.format import DateOrder, DecimalMark, DurationUnit, RepeatedHour
 
 
 @click.command("init")

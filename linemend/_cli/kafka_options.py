@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
-from linemend._files.text import read_text
+from linemend._files.tables.text import read_text
 from models.errors import InputError
-from models.telemetry.names import unknown
-from streams.kafka.settings import SASL_MECHANISMS, KafkaSettings
+from models.parsing.names import unknown
+from streams.kafka.cluster.settings import SASL_MECHANISMS, KafkaSettings
 
 _MOST_CONFIG_BYTES = 2**20
 _PEM = click.Path(path_type=Path, exists=True, dir_okay=False)

@@ -7,7 +7,7 @@ import click
 
 from linemend._cli.tables import printable
 from linemend._drawing.wording import counted
-from linemend._files.recording import read_recordings
+from linemend._files.recordings.recording import read_recordings
 from models.line import Line
 from models.schedule import Schedule
 from models.telemetry.events import Event, Rejected

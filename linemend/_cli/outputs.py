@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from linemend._files.output import allow_replacing_others
+from linemend._files.output.writing import allow_replacing_others
 from models.errors import InputError
 
 

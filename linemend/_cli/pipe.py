@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import orjson
 
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.recovery.options import STRATEGIES
 
 

@@ -8,11 +8,11 @@ import click
 from linemend._cli.kafka_options import kafka_options
 from linemend._cli.tables import printable
 from linemend._drawing.wording import counted
-from linemend._files.folder import read_line_folder, read_schedule
+from linemend._files.line.folder import read_line_folder, read_schedule
 from models.publication import to_parts
 from models.telemetry.events import MASTER_SCHEDULE
 from simfeed.feeder import publisher
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.cluster.settings import KafkaSettings
 
 
 @click.command()

@@ -11,11 +11,11 @@ from linemend._cli.kafka_options import kafka_options
 from linemend._cli.tables import printable
 from linemend._cli.time_range import range_options, read_range
 from linemend._drawing.wording import counted
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from linemend._replay.recorder import Recorder
 from models.errors import InputError
+from streams.kafka.cluster.settings import KafkaSettings
 from streams.kafka.reader import TopicReader
-from streams.kafka.settings import KafkaSettings
 
 
 @click.command()

@@ -9,10 +9,10 @@ import orjson
 
 from linemend._cli.outputs import force_option
 from linemend._cli.time_range import range_options, read_range
-from linemend._files.dispatch import check_dispatch_path, write_dispatch
-from linemend._files.folder import read_line_folder
-from linemend._files.output import claim, protect
-from linemend._files.own_outputs import is_dispatch_list, is_report
+from linemend._files.line.folder import read_line_folder
+from linemend._files.output.dispatch import check_dispatch_path, write_dispatch
+from linemend._files.output.own_outputs import is_dispatch_list, is_report
+from linemend._files.output.writing import claim, protect
 from models.messages import Output
 from models.recovery.options import STRATEGIES
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from linemend._files.output import guarded
+from linemend._files.output.writing import guarded
 from models.errors import InputError
 
 COMMANDS = {

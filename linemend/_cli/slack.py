@@ -10,7 +10,7 @@ from linemend._cli.measured import measure_recordings
 from linemend._cli.outputs import force_folder_option, require_free
 from linemend._cli.tables import print_table
 from linemend._drawing.wording import counted, duration
-from linemend._files.folder import read_line_folder, write_line_folder
+from linemend._files.line.folder import read_line_folder, write_line_folder
 from models.errors import InputError
 from simfeed.slack import MachineStops, estimate_stops
 
@@ -38,7 +38,7 @@ def command(folder: Path, recordings: tuple[Path, ...], out: Path | None, force:
     outcome, dead_letters = measure_recordings(recordings, line, schedule)
     machines = estimate_stops(line, schedule, outcome)
 
-    from simfeed.padding import pad  # after the input is known to be good, as Numba loads slowly
+    from simfeed.lines.padding import pad  # after the input is known to be good, as Numba loads slowly
 
     padded, share = pad(line, schedule, {stops.machine: stops.slack_minutes for stops in machines})
     write_line_folder(out, line, padded)

@@ -7,9 +7,9 @@ import click
 
 from models.errors import InputError
 from models.line import Line
+from models.parsing.names import BadValue
+from models.parsing.time_reader import TimeReader
 from models.schedule import Schedule
-from models.telemetry.names import BadValue
-from models.telemetry.time_reader import TimeReader
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

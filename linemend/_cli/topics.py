@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from linemend._cli.kafka_options import kafka_options
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.telemetry.events import LINE_COMMAND
-from streams.kafka.layout import Topic, own_topics, public_topics
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.cluster.layout import Topic, own_topics, public_topics
+from streams.kafka.cluster.settings import KafkaSettings
 
 
 @click.command()
@@ -22,7 +22,7 @@ def command(
     folders: tuple[Path, ...], principal: str | None, page_commands: bool, kafka: KafkaSettings
 ) -> None:
     """Print a script that creates the workers' topics and grants their least rights. It needs no broker."""
-    from streams.kafka.tables import ALL_TABLES
+    from streams.kafka.checkpoint.tables import ALL_TABLES
 
     lines = [read_line_folder(folder)[0] for folder in folders]
     operations = sorted({operation.id for line in lines for operation in line.operations})

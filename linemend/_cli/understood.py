@@ -6,16 +6,16 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from linemend._drawing.wording import counted
-from linemend._files.delimited import SEPARATORS
-from linemend._files.folder import Inspection
-from linemend._files.recording_survey import RecordingSurvey
-from linemend._files.schedule_file import ScheduleFile
-from linemend._files.survey import operation_loads
-from linemend._files.table import Table
+from linemend._files.line.folder import Inspection
+from linemend._files.line.schedule_file import ScheduleFile
+from linemend._files.line.utilisation import operation_loads
+from linemend._files.recordings.contents import RecordingSurvey
+from linemend._files.tables.delimited import SEPARATORS
+from linemend._files.tables.table import Table
 from models.closures import DAYS, Closure
 from models.line import Line
+from models.parsing.names import shown
 from models.schedule import Schedule
-from models.telemetry.names import shown
 from models.times import to_datetime
 
 _MOST_NAMED = 12

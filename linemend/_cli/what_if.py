@@ -12,14 +12,14 @@ from linemend._cli.measured import measure_recordings
 from linemend._cli.outputs import force_option
 from linemend._cli.tables import print_table, printable
 from linemend._drawing.wording import PlantTime, counted, duration, number
-from linemend._files.folder import read_line_folder
-from linemend._files.output import claim, protect
-from linemend._files.own_outputs import is_report
+from linemend._files.line.folder import read_line_folder
+from linemend._files.output.own_outputs import is_report
+from linemend._files.output.writing import claim, protect
 from models.errors import InputError
 from models.line import Line
 from models.telemetry.events import PlannedDown
 from models.times import rfc3339
-from simfeed.failures import Failure, merge
+from simfeed.floor.failures import Failure, merge
 from simfeed.loop import OURS, Scenario, Trial, compare
 
 _MOST_LISTED = 10

@@ -8,15 +8,15 @@ import click
 
 from linemend._cli.kafka_options import kafka_options, setting
 from linemend._cli.web_options import web_options
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from linemend._web.settings import WebSettings
 from models.errors import InputError
 from models.line import Line
+from models.parsing.names import BadValue
+from models.parsing.time_reader import TimeReader
 from models.recovery.options import STRATEGIES, SolveOptions
 from models.schedule import Schedule
-from models.telemetry.names import BadValue
-from models.telemetry.time_reader import TimeReader
-from streams.kafka.settings import KafkaSettings
+from streams.kafka.cluster.settings import KafkaSettings
 
 
 @click.command()
@@ -64,7 +64,7 @@ def command(
     web: WebSettings,
 ) -> None:
     """Run the agents on Kafka, with the control room and /metrics. Give all workers the same folders."""
-    from streams.kafka.topics import ensure_public_topics
+    from streams.kafka.cluster.topics import ensure_public_topics
     from streams.logs import start_logging
 
     start_logging(log_level, [*kafka.secrets, web.token, web.command_token])

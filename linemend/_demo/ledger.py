@@ -3,8 +3,8 @@
 from hashlib import sha256
 from pathlib import Path
 
-from linemend._files.output import claim, write_files
-from linemend._files.own_outputs import is_report
+from linemend._files.output.own_outputs import is_report
+from linemend._files.output.writing import claim, write_files
 
 REPORT, RECORDING, LINE = "report.html", "events.jsonl", "line"
 _LEDGER = ".linemend-demo"

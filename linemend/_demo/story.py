@@ -5,7 +5,7 @@ from itertools import groupby
 
 from linemend._drawing.wording import PlantTime, counted, duration, number
 from models.messages import RECOVERY_PLAN, WINDOW_RISK, Output, PlannedLot, RecoveryPlan
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.times import from_rfc3339
 from simfeed.loop import OURS, Scenario, Trial
 
@@ -69,7 +69,7 @@ def _first_revision(scenario: Scenario, trials: Mapping[str, Trial]) -> list[str
     return lines
 
 
-def _rows(scenario: Scenario, plans: Iterable[RecoveryPlan]) -> list[tuple[PlannedLot, Step]]:
+def _rows(scenario: Scenario, plans: Iterable[RecoveryPlan]) -> list[tuple[PlannedLot, ScheduledStep]]:
     """Those of steps that have yet to start, in order of start."""
     rows = [
         (row, step)

@@ -6,14 +6,14 @@ from typing import IO, Any
 
 import orjson
 
-from linemend._files.event_files import span_of
+from linemend._files.recordings.event_files import span_of
 from models.line import Line
 from models.messages import FORMAT_VERSION
+from models.parsing.names import BadValue
+from models.parsing.time_reader import TimeReader
 from models.schedule import Schedule
 from models.telemetry.decoder import MAX_RECORD_BYTES, EventDecoder, another_line
 from models.telemetry.events import Rejected
-from models.telemetry.names import BadValue
-from models.telemetry.time_reader import TimeReader
 from models.times import rfc3339
 from streams.embedded import EmbeddedRunner
 

@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 import orjson
 
-from linemend._files.folder import write_line_folder
-from linemend._files.output import growing
-from linemend._files.recording import packed_if_named
+from linemend._files.line.folder import write_line_folder
+from linemend._files.output.writing import growing
+from linemend._files.recordings.recording import packed_if_named
 from models.errors import InputError
 from models.line import Line
 from models.publication import from_parts

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from linemend._files.recording import read_recordings
+from linemend._files.recordings.recording import read_recordings
 from models.errors import InputError
 from models.line import Line
 from models.live.views import LineStatus

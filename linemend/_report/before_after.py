@@ -10,7 +10,7 @@ from linemend._drawing.wording import PlantTime, step_name
 from linemend._report.windows import Fate
 from models.line import Line
 from models.messages import PlannedLot, RecoveryPlan
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.times import EPSILON, from_rfc3339
 
 _MARGIN_MINUTES = 30
@@ -22,7 +22,7 @@ _FEW_MACHINES = 5
 class Placed:
     """A step of the master schedule, where a chart shows it."""
 
-    step: Step
+    step: ScheduledStep
     machine: str
     bar: Bar
     row: PlannedLot | None = None
@@ -102,7 +102,7 @@ class _Revision:
                     note = ", ".join(filter(None, [step_name(step), why]))
                     yield Placed(step, row["machine"], Bar((step.lot,), *times, _look(row, step), note), row)
 
-    def _scheduled(self, step: Step) -> Placed:
+    def _scheduled(self, step: ScheduledStep) -> Placed:
         bar = Bar((step.lot,), step.start, step.finish, note=step_name(step))
         down = self._down.get(step.machine)
         if down is not None and step.finish > down.start + EPSILON and step.start < down.end:
@@ -141,7 +141,7 @@ def _runs_as_scheduled(placed: Placed) -> bool:
     return placed.bar.look == "running" and placed.machine == placed.step.machine
 
 
-def _look(row: PlannedLot, step: Step) -> Look:
+def _look(row: PlannedLot, step: ScheduledStep) -> Look:
     if row.get("pinned"):
         return "running"
     if row["machine"] != step.machine:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from models.line import Line
 from models.messages import Outage, RecoveryPlan
 from models.times import EPSILON, from_rfc3339
-from simfeed.failures import Failure
+from simfeed.floor.failures import Failure
 from simfeed.outcomes import Outcome
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from linemend._drawing.html import Templates
 from linemend._drawing.wording import PlantTime
-from linemend._files.output import write_files
+from linemend._files.output.writing import write_files
 from linemend._report.before_after import before_after
 from linemend._report.delay import delay_chart
 from linemend._report.episodes import episodes_of, failure_of, long_failures

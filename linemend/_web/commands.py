@@ -19,9 +19,10 @@ from linemend._web.replies import Refusal, json_reply, owned_line
 from linemend._web.sentences import command_text
 from models.errors import InputError
 from models.live.views import LineStatus
+from models.parsing.format import Format
 from models.telemetry.decoder import EventDecoder
 from models.telemetry.events import LINE_COMMAND, LineCommand, Rejected
-from models.telemetry.mapping import Format, PlantMapping
+from models.telemetry.mapping import PlantMapping
 from models.times import rfc3339
 from streams.observer import LineDesk
 

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from linemend._drawing.wording import PlantTime
-from linemend._files.cells import csv_text
+from linemend._files.tables.cells import csv_text
 from linemend._web import sentences
 from linemend._web.board import Alarms, Board, Freshness
 from linemend._web.instructions import change_of

@@ -52,6 +52,8 @@ class SolverReport:
     seconds: float
     backend: str | None = None
     """The MIP back end that ran: `cplex`, `highs`, or None."""
+    found_by: str = "search"
+    """What made the plan: `search`, `mip`, or a baseline's name."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 StepKey = tuple[str, str, int]
 """A lot, an operation and a visit."""
@@ -26,6 +27,24 @@ class Machine:
     capacity: int = 1
     """The lots that one load holds. This and `closed` are for whole-line problems."""
     closed: Sequence[ClosedPeriod] = ()
+    places: int = 1
+    """The lots that it holds which go in and come out one by one. Not together with `capacity`."""
+    places_free_at: Sequence[float] = ()
+    """When each place that holds a lot now comes free. The others are free from `available_at`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """A pool of like units: moulds, load boards or people."""
+
+    id: str
+    count: int
+    during: Literal["run", "conversion"] = "run"
+    """A step holds a unit while it runs, or a machine holds one while it is converted."""
+    operations: Sequence[str] = ()
+    """Those whose conversions need it."""
+    free_at: Sequence[float] = ()
+    """When each unit that is in use or out of service now comes free. The others are free at once."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +124,14 @@ class Step:
     """The weighted delay that sending it to another machine must save, on top of the least gain."""
     order_price: float = 0.0
     """The weighted delay that running it straight after a step that was planned later must save."""
+    resources: Sequence[str] = ()
+    """It holds one unit of each while it runs. A load needs one of each, whatever its size."""
+    ship_date: float | None = None
+    """When it must finish for its lot to ship on time."""
+    ship_price: float = 0.0
+    """The weighted delay that each minute past `ship_date` costs."""
+    spread: float = 0.0
+    """Its real finish may be this much sooner or later, so the search weighs its expected lateness."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,3 +179,4 @@ class LineProblem:
     machines: Sequence[Machine]
     lots: Sequence[RoutedLot]
     conversions: Sequence[Conversion] = ()
+    resources: Sequence[Resource] = ()

@@ -2,8 +2,8 @@
 
 from typing import cast
 
+from models.parsing.names import BadValue
 from models.telemetry.events import Command, Event, LineCommand
-from models.telemetry.names import BadValue
 from models.telemetry.record import Record
 from models.telemetry.vocabulary import IGNORE
 

@@ -10,6 +10,8 @@ import orjson
 
 from models.line import Line
 from models.messages import DEAD_LETTER, FORMAT_VERSION, RECOVERY_PLAN, WINDOW_RISK
+from models.parsing.names import BadValue, is_plain_name, shown
+from models.parsing.time_reader import TimeReader, read_rfc3339
 from models.telemetry.events import (
     LOT_MOVE,
     MACHINE_STATE,
@@ -22,11 +24,9 @@ from models.telemetry.events import (
     SchedulePart,
 )
 from models.telemetry.mapping import PlantMapping
-from models.telemetry.names import BadValue, is_plain_name, shown
 from models.telemetry.record import MAX_VISITS, Record
 from models.telemetry.records import PartlyBad, RecordReader, events_of, reject
 from models.telemetry.remarks import Remarks, Warn
-from models.telemetry.time_reader import TimeReader, read_rfc3339
 
 _log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from typing import cast
 
+from models.parsing.names import MAX_NAME_CHARACTERS, BadValue, fold, read_name, shown
 from models.telemetry.events import STEP_MOVES, Event, LotMove, Move
-from models.telemetry.names import MAX_NAME_CHARACTERS, BadValue, fold, read_name, shown
 from models.telemetry.record import Record
 from models.telemetry.vocabulary import IGNORE
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
+from models.parsing.names import BadValue, fold
+from models.parsing.time_reader import RepeatedHourError
 from models.telemetry.events import PLANNED_DOWN, Event, MachineState, PlannedDown
-from models.telemetry.names import BadValue, fold
 from models.telemetry.record import Record
-from models.telemetry.time_reader import RepeatedHourError
 from models.telemetry.vocabulary import IGNORE, SCHEDULED_STATES
 
 

@@ -1,18 +1,13 @@
-"""How a plant writes its data: its own names, and the settings that settle what is ambiguous."""
+"""How a plant writes its data: its own names for our fields and keywords."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Literal
 
-from models.telemetry.names import MAX_NAME_CHARACTERS, BadValue, fold, read_name, shown, whole_code
-from models.telemetry.vocabulary import FIELD_SYNONYMS, KEYWORDS, TIME_FIELDS
-
-DateOrder = Literal["day-first", "month-first", "year-first"]
-RepeatedHour = Literal["first", "second"]
-DecimalMark = Literal[".", ","]
-DurationUnit = Literal["minutes", "hours", "seconds"]
+from models.parsing.columns import FIELD_SYNONYMS, TIME_FIELDS
+from models.parsing.names import MAX_NAME_CHARACTERS, BadValue, fold, read_name, shown, whole_code
+from models.telemetry.vocabulary import KEYWORDS
 
 _ACTUAL = re.compile(
     r"(?i:actual|real|実績|实际|實際|실적|실제)|(?<![A-Za-z])(?:[Aa]ct|ACT|[Ii]st|IST)(?![a-z])"
@@ -22,19 +17,6 @@ _PART_WORDS = {
     "_clock": ("time", "zeit", "时间", "時間", "時刻", "시간"),
 }
 _PART_WORD = re.compile("^(?:{0})|(?:{0})$".format("|".join(sum(_PART_WORDS.values(), ()))))
-
-
-@dataclass(frozen=True)
-class Format:
-    """The `[format]` table. None leaves the matter to the evidence in each file."""
-
-    date_order: DateOrder | None = None
-    repeated_hour: RepeatedHour | None = None
-    decimal: DecimalMark | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    duration_unit: DurationUnit | None = None
-    ready: Literal["fixed", "rest"] | None = None
 
 
 @dataclass(frozen=True)

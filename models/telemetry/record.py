@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from models.line import Line
-from models.telemetry.names import BadValue, is_plain_name, read_name, shown, unknown, whole_code
-from models.telemetry.numbers import NumberReader, is_bare
+from models.parsing.names import BadValue, is_plain_name, read_name, shown, unknown, whole_code
+from models.parsing.numbers import NumberReader, is_bare
+from models.parsing.time_reader import TimeReader
+from models.parsing.units import time_unit
 from models.telemetry.remarks import Remarks
-from models.telemetry.time_reader import TimeReader
-from models.telemetry.units import time_unit
 from models.telemetry.vocabulary import KEYWORDS
 
 MAX_VISITS = 1_000

@@ -8,6 +8,9 @@ from typing import Any
 from uuid import UUID
 
 from models.line import Line
+from models.parsing.names import BadValue, fold, shown, trim, whole_code
+from models.parsing.numbers import NumberReader
+from models.parsing.time_reader import RepeatedHourError, TimeReader
 from models.telemetry.command_records import command_events
 from models.telemetry.event_mapping import EventMapping
 from models.telemetry.events import (
@@ -21,12 +24,9 @@ from models.telemetry.events import (
 )
 from models.telemetry.lot_records import lot_events
 from models.telemetry.machine_records import is_downtime_log, machine_events, state_event
-from models.telemetry.names import BadValue, fold, shown, trim, whole_code
-from models.telemetry.numbers import NumberReader
 from models.telemetry.record import Record
 from models.telemetry.record import machine_problem as machine_problem
 from models.telemetry.remarks import Remarks
-from models.telemetry.time_reader import RepeatedHourError, TimeReader
 from models.telemetry.vocabulary import EVENT_FIELDS, IGNORE, is_void
 
 _MOST_SHAPES = 64

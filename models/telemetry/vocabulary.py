@@ -2,20 +2,18 @@
 
 from typing import get_args
 
+from models.parsing.columns import (
+    CONVERSION_FIELDS,
+    GENEALOGY_FIELDS,
+    SCHEDULE_FIELDS,
+    TIME_FIELDS,
+)
+from models.parsing.names import fold
+from models.parsing.units import length_headings
 from models.telemetry.events import LINE_COMMAND, LOT_MOVE, MACHINE_STATE, PLANNED_DOWN, Command, Move
-from models.telemetry.names import fold
-from models.telemetry.units import length_headings
 
 IGNORE = "ignore"
 """Stands for a plant's keyword whose records are skipped."""
-
-SCHEDULE_FIELDS = (
-    *("lot", "group", "operation", "machine", "start", "finish", "process_minutes", "duration"),
-    *("qualified", "ready", "weight", "recipe", "quantity", "rest_minutes"),
-)
-GENEALOGY_FIELDS = ("split_from", "merged_from", "merged_into")
-CONVERSION_FIELDS = ("operation", "from", "to", "minutes", "machine")
-TIME_FIELDS = ("time", "start", "finish", "ready", "expected_up")
 
 
 def time_fields(*names: str) -> tuple[str, ...]:
@@ -42,24 +40,6 @@ EVENT_FIELDS = (
 )
 FIELDS = tuple(dict.fromkeys((*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *CONVERSION_FIELDS, *EVENT_FIELDS)))
 
-FIELD_SYNONYMS = {
-    "line": ("line id",),
-    "time": ("timestamp", "event time", "date time"),
-    "lot": ("lot id", "lot no", "lot number"),
-    "group": ("product group",),
-    "operation": ("operation id",),
-    "machine": ("machine id", "equipment", "equipment id"),
-    "state": ("e10 state", "machine state", "equipment state"),
-    "start": ("start time", "track in"),
-    "finish": ("finish time", "end", "end time", "track out"),
-    "ready": ("ready time",),
-    "qualified": ("qualified machines",),
-    "from": ("from group",),
-    "to": ("to group",),
-    "split_from": ("parent lot", "parent lot id"),
-    "merged_into": ("merged to", "merged with"),
-    "status": ("row status", "record status", "transaction status", "posting status"),
-}
 EVENT_SYNONYMS = {
     "time": ("event date",),
     "start": ("start date", "from", "down from", "down at"),

@@ -9,9 +9,9 @@ from simfeed.experiments.intervals import mean_interval
 from simfeed.experiments.pool import Pool
 from simfeed.experiments.scores import Report, Score, summarise
 from simfeed.experiments.single_failures import describe_loss
+from simfeed.lines.scenarios import EXAMPLE_OPERATION, like_the_paper, without_the_failure
 from simfeed.loop import OURS, ControllerFactory, Scenario, compare, simulate
 from simfeed.outcomes import Outcome
-from simfeed.scenarios import EXAMPLE_OPERATION, like_the_paper, without_the_failure
 
 NO_FAILURE = "no-failure"
 

@@ -6,8 +6,8 @@ failure, each machine's first conversion and the lots past the horizon, so no pl
 
 from models.recovery.problem import Conversion, Lot, Machine, Problem, Slot
 from models.recovery.solve import SolveOptions, solve
-from simfeed.failures import Failure
 from simfeed.floor import process_factor
+from simfeed.floor.failures import Failure
 from simfeed.loop import Scenario
 from simfeed.outcomes import Outcome
 from simfeed.runs import RecordedRun

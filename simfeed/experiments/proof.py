@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from models.closures import finish_after, paused_minutes
 from models.line import Line
-from models.schedule import Schedule, Step
-from simfeed.failures import Failure
+from models.schedule import Schedule, ScheduledStep
+from simfeed.floor.failures import Failure
 from simfeed.floor.opening import first_opening, periods_ahead
 from simfeed.outcomes import TOLERANCE_MINUTES
 
@@ -39,7 +39,7 @@ _Machines = tuple[_MachineState, ...]
 
 @dataclass(frozen=True)
 class _Urgent:
-    step: Step
+    step: ScheduledStep
     ready: float
     deadline: float
 

@@ -10,15 +10,15 @@ from models.messages import Output
 from models.schedule import Schedule
 from models.telemetry.events import Event
 from models.times import rfc3339
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.assembly.process import DIE_ATTACH, DIE_CURE, MOULDING, PLASMA, WIRE_BOND
 from simfeed.experiments.pool import Pool
 from simfeed.experiments.proof import Doom, doomed_lots
 from simfeed.experiments.scores import Report, Score, summarise
-from simfeed.failures import Failure
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import Failure
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.assembly.process import DIE_ATTACH, DIE_CURE, MOULDING, PLASMA, WIRE_BOND
+from simfeed.lines.paper import LineSettings, generate
+from simfeed.lines.scenarios import steady_span
 from simfeed.loop import OURS, Controller, ControllerFactory, Scenario, Trial, compare, simulate
-from simfeed.scenarios import steady_span
 
 DELAY_OPERATIONS = ("O1", "O2")
 DELAY_MINUTES = (200, 400)

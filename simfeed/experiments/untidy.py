@@ -7,15 +7,15 @@ from itertools import product
 
 from models.line import Line
 from models.schedule import Schedule
-from simfeed.assembly import AssemblySettings, generate_assembly
 from simfeed.experiments.pool import Pool
 from simfeed.experiments.scores import Report, Score, summarise
-from simfeed.failures import FailureRates, random_failures
 from simfeed.floor import USUAL_NOISE, Habits
-from simfeed.gateway import GatewayFaults
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import FailureRates, random_failures
+from simfeed.floor.gateway import GatewayFaults
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
+from simfeed.lines.scenarios import steady_span
 from simfeed.loop import OURS, ControllerFactory, Scenario, compare
-from simfeed.scenarios import steady_span
 
 DAYS = 4
 _SHIFTS = 3 * DAYS

@@ -10,10 +10,10 @@ from models.closures import paused_minutes
 from models.line import Line
 from models.messages import RecoveryPlan
 from models.recovery.problem import ClosedPeriod, StepKey
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LotMove, MachineState, Move, PlannedDown
-from simfeed.failures import Failure, merge
 from simfeed.floor.dispatch import PlansInForce, give_turns, lay_over
+from simfeed.floor.failures import Failure, merge
 from simfeed.floor.habits import Habits, process_factor
 from simfeed.floor.machine import FloorMachine
 from simfeed.floor.operators import Improviser, Operator
@@ -172,12 +172,12 @@ class Floor:
                 machine.running.append(Load(steps, to_ticks(finish - paused) - now, []))
         return machine.running
 
-    def _planned_arrival(self, step: Step) -> int:
+    def _planned_arrival(self, step: ScheduledStep) -> int:
         if before := self.schedule.before(step):
             return self._arrival(step, to_ticks(max(map(self.schedule.run_finish, before))))
         return to_ticks(step.start if step.ready is None else min(step.ready, step.start))
 
-    def _arrival(self, step: Step, handed_over: int) -> int:
+    def _arrival(self, step: ScheduledStep, handed_over: int) -> int:
         wait = self.schedule.min_wait(step)
         if step.ready is None:
             return handed_over + to_ticks(wait)

@@ -6,12 +6,12 @@ Every draw belongs to a step, so each strategy meets the same slow runs, holds a
 from dataclasses import dataclass
 from random import Random
 
-from models.schedule import Step
+from models.schedule import ScheduledStep
 
 USUAL_NOISE = 0.01
 
 
-def process_factor(step: Step, noise: float, seed: int) -> float:
+def process_factor(step: ScheduledStep, noise: float, seed: int) -> float:
     """Actual over planned process time."""
     if not noise:
         return 1.0
@@ -47,7 +47,7 @@ class Habits:
     """The share of steps before which the lot is put on a quality hold."""
     hold_minutes: tuple[float, float] = (30.0, 180.0)
 
-    def whims(self, step: Step, seed: int) -> Whims:
+    def whims(self, step: ScheduledStep, seed: int) -> Whims:
         random = _random(step, f"{seed}/whims")
         return Whims(
             reaction_minutes=random.expovariate(1) * self.reaction_minutes,
@@ -57,6 +57,6 @@ class Habits:
         )
 
 
-def _random(step: Step, seed: int | str) -> Random:
+def _random(step: ScheduledStep, seed: int | str) -> Random:
     visit = "" if step.visit == 1 else f"/{step.visit}"
     return Random(f"{seed}/{step.lot}/{step.operation}{visit}")

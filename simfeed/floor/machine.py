@@ -8,7 +8,7 @@ import simpy
 from models.closures import disjoint
 from models.line import Line
 from models.recovery.problem import ClosedPeriod
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from simfeed.floor.opening import first_opening, periods_ahead
 from simfeed.floor.operators import Choice, Operator, next_listed_load
 from simfeed.floor.steps import FloorStep, Load, Process, from_ticks, to_ticks
@@ -39,7 +39,7 @@ class FloorMachine:
         """Those of `queue` that have arrived."""
         self.running: list[Load] = []
         """More than one only where the master schedule overlaps them."""
-        self.last: Step | None = None
+        self.last: ScheduledStep | None = None
         """The last step started, whose group is the machine's tool."""
         self.converting_since = 0
         """When the conversion for the next load could begin."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import simpy
 
 from models.recovery.problem import Overlap
-from models.schedule import Step
+from models.schedule import ScheduledStep
 
 Process = Generator[simpy.Event, object, None]
 
@@ -24,7 +24,7 @@ def from_ticks(ticks: float) -> float:
 class FloorStep:
     """An unfinished step: its slot in the plan in force, and how far it has got."""
 
-    master: Step
+    master: ScheduledStep
     master_place: int
     """Among its machine's steps in the master schedule."""
     machine: str

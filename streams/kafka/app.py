@@ -5,11 +5,11 @@ from collections.abc import AsyncIterable, Callable, Collection, Iterable
 import faust
 from faust.types import TableT
 
+from streams.kafka.checkpoint.tables import ALL_TABLES
+from streams.kafka.cluster.settings import MAX_MESSAGE_BYTES, KafkaSettings
 from streams.kafka.context import WorkerSetup
 from streams.kafka.guards.app import GuardedApp, Unparsed
 from streams.kafka.guards.consumer import Batch
-from streams.kafka.settings import MAX_MESSAGE_BYTES, KafkaSettings
-from streams.kafka.tables import ALL_TABLES
 
 
 def build_app(setup: WorkerSetup, partitions: int, inputs: Collection[str]) -> GuardedApp:

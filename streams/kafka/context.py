@@ -13,9 +13,9 @@ from models.messages import DEAD_LETTER, Output, dead_letter
 from models.schedule import Schedule
 from models.telemetry.events import Rejected
 from streams.handlers import LineHandler, OperationHandler
+from streams.kafka.checkpoint.outbox import Outbox
+from streams.kafka.cluster.settings import LINE_LOG, KafkaSettings
 from streams.kafka.line_log import partition_of
-from streams.kafka.outbox import Outbox
-from streams.kafka.settings import LINE_LOG, KafkaSettings
 from streams.logs import log_output
 from streams.observer import Observer
 

@@ -27,8 +27,8 @@ from models.telemetry.events import (
     Tick,
 )
 from streams.handlers import Input
-from streams.kafka.reorder import Received
-from streams.kafka.repeats import Origin
+from streams.kafka.intake.reorder import Received
+from streams.kafka.intake.repeats import Origin
 
 T = TypeVar("T")
 _MOST_EVENTS = 400

@@ -18,9 +18,9 @@ from models.live.storage import LINES, TABLE_VERSION, Entry, has_changes, restor
 from models.messages import RECOVERY_PLAN, Output
 from models.telemetry.events import Event, Tick, kind_of
 from streams.kafka import line_log
+from streams.kafka.checkpoint.tables import Change, StoredLine
 from streams.kafka.context import Context
-from streams.kafka.repeats import Seen
-from streams.kafka.tables import Change, StoredLine
+from streams.kafka.intake.repeats import Seen
 from streams.logs import LineNotes
 
 _POSITION = "position"

@@ -9,13 +9,13 @@ from kafka import KafkaConsumer, TopicPartition
 from models.errors import InputError
 from models.line import Line
 from models.telemetry.events import Event, Rejected
-from streams.kafka.clients import administer, consumer_client
-from streams.kafka.formats import RecordDecoder
-from streams.kafka.layout import optional_topic
-from streams.kafka.registry import RegistryDown
-from streams.kafka.reorder import MOST_HELD, Received, Reorderer
-from streams.kafka.settings import TELEMETRY_TOPICS, KafkaSettings
-from streams.kafka.topics import look_up, refuse
+from streams.kafka.cluster.clients import administer, consumer_client
+from streams.kafka.cluster.layout import optional_topic
+from streams.kafka.cluster.settings import TELEMETRY_TOPICS, KafkaSettings
+from streams.kafka.cluster.topics import look_up, refuse
+from streams.kafka.intake.formats import RecordDecoder
+from streams.kafka.intake.registry import RegistryDown
+from streams.kafka.intake.reorder import MOST_HELD, Received, Reorderer
 
 _STALL_SECONDS = 30.0
 _RETRY_SECONDS = 1.0

@@ -9,14 +9,14 @@ from typing import Any
 
 from faust.types import TP
 
+from streams.kafka.checkpoint.tables import StoredLine, Tables
+from streams.kafka.cluster.settings import LINE_LOG, TELEMETRY_TOPICS
 from streams.kafka.context import Context
-from streams.kafka.formats import RecordDecoder
 from streams.kafka.guards.consumer import Batch, GuardedConsumer, Span
-from streams.kafka.intake import Intake
+from streams.kafka.intake.consuming import Intake
+from streams.kafka.intake.formats import RecordDecoder
 from streams.kafka.line_runner import LineRunner
 from streams.kafka.planners import Planners
-from streams.kafka.settings import LINE_LOG, TELEMETRY_TOPICS
-from streams.kafka.tables import StoredLine, Tables
 
 Spawn = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
 

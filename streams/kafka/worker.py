@@ -11,19 +11,19 @@ from faust.types import TP
 
 from models.errors import InputError
 from streams.kafka.app import add_agent, add_tables, build_app
+from streams.kafka.checkpoint.fence import Fence, Fenced
+from streams.kafka.checkpoint.outbox import Outbox, Sent, Write
+from streams.kafka.checkpoint.tables import ALL_TABLES, Tables
+from streams.kafka.cluster.refusals import SEE_TOPICS, refusal
+from streams.kafka.cluster.settings import LINE_LOG
+from streams.kafka.cluster.topics import ensure_worker_topics
 from streams.kafka.context import Context, WorkerSetup
-from streams.kafka.fence import Fence, Fenced
-from streams.kafka.formats import RecordDecoder
 from streams.kafka.guards.app import GuardedApp
 from streams.kafka.guards.consumer import Batch, GuardedConsumer, Span
 from streams.kafka.guards.producer import GuardedProducer
+from streams.kafka.intake.formats import RecordDecoder
 from streams.kafka.line_runner import LineRunner
-from streams.kafka.outbox import Outbox, Sent, Write
-from streams.kafka.refusals import SEE_TOPICS, refusal
 from streams.kafka.session import Session
-from streams.kafka.settings import LINE_LOG
-from streams.kafka.tables import ALL_TABLES, Tables
-from streams.kafka.topics import ensure_worker_topics
 from streams.observer import Observer
 
 _STOP_SECONDS = 8.0

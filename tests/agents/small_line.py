@@ -2,7 +2,7 @@
 
 import agents
 from models.line import Line, Operation
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LotMove, MachineState
 from models.times import from_rfc3339
 
@@ -24,7 +24,7 @@ def schedule_of(line, *rows, conversions=(), parents=None):
         ready = T0 + extra["ready"] if "ready" in extra else None
         operation, group = extra.get("at", line.operations_of[machine][0]), extra.get("group", "G")
         steps.append(
-            Step(
+            ScheduledStep(
                 lot,
                 group,
                 operation,

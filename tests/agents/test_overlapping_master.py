@@ -7,9 +7,9 @@ import pytest
 
 import agents
 from models.line import Line, Operation
-from models.schedule import ConversionRule, Schedule, Step
+from models.schedule import ConversionRule, Schedule, ScheduledStep
 from models.telemetry.events import MachineState
-from simfeed.failures import Failure
+from simfeed.floor.failures import Failure
 from simfeed.loop import Scenario, simulate
 from tests.agents.small_line import T0, Shift, down, line_of, move, of_type, places, schedule_of
 
@@ -27,7 +27,9 @@ def shop_log(seed):
         for operation in rng.choices(list(MACHINES), k=rng.randint(1, 5)):
             machine = rng.choice([name for name in MACHINES[operation] if name != "SPARE"])
             length = rng.choice([0, 30, 30, 60, 150])
-            steps.append(Step(f"L{lot}", group, operation, machine, time, time + length, {machine: length}))
+            steps.append(
+                ScheduledStep(f"L{lot}", group, operation, machine, time, time + length, {machine: length})
+            )
             time = max(time, time + length + rng.choice([-30, 0, 0, 30, 90]))
     rules = [ConversionRule(name, "*", "*", 20) for name in MACHINES if rng.random() < 0.3]
     return line, Schedule(line, steps, rules)

@@ -17,10 +17,10 @@ from models.live.storage import restore, take_changes
 from models.recovery.plan_error import PlanError
 from models.schedule import Schedule
 from models.telemetry.events import LotMove, MachineState, PlannedDown
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.failures import Failure, FailureRates, random_failures
 from simfeed.floor import Floor
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import Failure, FailureRates, random_failures
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import drive
 from tests.agents.overlay import Overlay
 from tests.agents.small_line import of_type, without_timing

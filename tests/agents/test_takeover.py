@@ -7,7 +7,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from agents.line import LineAgent
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.live.planning.requests import Solved
 from models.live.storage import restore
 from tests.agents.small_line import FADING_PLANS, T0, Shift, down, fading_delay, move, places

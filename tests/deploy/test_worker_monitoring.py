@@ -5,7 +5,7 @@ import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from linemend._files.folder import write_line_folder
+from linemend._files.line.folder import write_line_folder
 from models.times import from_rfc3339
 from tests.deploy.prometheus import scraping
 from tests.rig import wait_for

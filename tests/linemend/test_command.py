@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from linemend._cli.root import root
-from linemend._files.folder import write_line_folder
+from linemend._files.line.folder import write_line_folder
 from tests.agents.small_line import down, line_of, move, places, schedule_of
 
 

@@ -5,11 +5,11 @@ from math import inf
 
 import pytest
 
-from linemend._files.folder import write_line_folder
-from linemend._files.recording import write_recording
+from linemend._files.line.folder import write_line_folder
+from linemend._files.recordings.recording import write_recording
 from models.times import from_rfc3339
-from simfeed.failures import SHORT_STOPS, Failure, random_failures
 from simfeed.floor import USUAL_NOISE, Floor
+from simfeed.floor.failures import SHORT_STOPS, Failure, random_failures
 from tests.rig import LINEMEND, wait_for
 from tests.small_shift import MOVER, T0, SmallShift
 

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.times import from_rfc3339
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.generator import LineSettings, generate
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
 
 SMALL = ["--machines", "3,2,2,3", "--groups", 6, "--lots", 60, "--days", 4]
 

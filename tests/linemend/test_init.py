@@ -1,6 +1,6 @@
 import pytest
 
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.line import Operation
 from tests.linemend.files.savings import as_workbook, save, short_schedule
 

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 
 from linemend._cli.root import root
 from linemend._demo.ledger import claim_demo, note_written
-from linemend._files.output import claim, guarded, protect, write_files
-from linemend._files.own_outputs import is_experiment_result, is_plot
+from linemend._files.output.own_outputs import is_experiment_result, is_plot
+from linemend._files.output.writing import claim, guarded, protect, write_files
 from models.errors import InputError
 from tests.conftest import CASES, ROOT
 
@@ -226,4 +226,4 @@ def test_nothing_writes_around_the_guard():
     }
     found.pop("models/recovery/jit.py", None)  # its own cache of compiled kernels
     found.pop("models/recovery/compilation.py", None)  # marks in a temporary folder of its own
-    assert list(found) == ["linemend/_files/output.py"], found
+    assert list(found) == ["linemend/_files/output/writing.py"], found

@@ -5,9 +5,10 @@ import re
 import shlex
 import shutil
 
-from linemend._files.folder import read_line_folder
-from linemend._files.line_schema import RULES, FormatSettings
-from models.telemetry.vocabulary import FIELD_SYNONYMS, FIELDS
+from linemend._files.line.folder import read_line_folder
+from linemend._files.line.line_schema import RULES, FormatSettings
+from models.parsing.columns import FIELD_SYNONYMS
+from models.telemetry.vocabulary import FIELDS
 from tests.conftest import CASES, ROOT
 from tests.linemend.files.savings import PAPER, save_folder, short_schedule
 

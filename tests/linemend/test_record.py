@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 import linemend
-from linemend._files.folder import read_line_folder, write_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder, write_line_folder
+from linemend._files.recordings.recording import read_recordings
 from models.publication import digest
 from tests.agents.small_line import down, fading_delay, move, of_type, places, schedule_of, up, without_timing
 from tests.conftest import CASES

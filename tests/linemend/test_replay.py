@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 import pytest
 
 import linemend
-from linemend._files.folder import read_line_folder, write_line_folder
-from linemend._files.recording import write_recording
+from linemend._files.line.folder import read_line_folder, write_line_folder
+from linemend._files.recordings.recording import write_recording
 from models.telemetry.events import LineCommand, PlannedDown
 from models.times import from_rfc3339
 from tests.agents.small_line import down, fading_delay, of_type, without_timing

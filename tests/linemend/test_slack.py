@@ -3,10 +3,10 @@ from math import inf
 
 import pytest
 
-from linemend._files.folder import read_line_folder, write_line_folder
-from linemend._files.recording import write_recording
-from simfeed.failures import Failure
+from linemend._files.line.folder import read_line_folder, write_line_folder
+from linemend._files.recordings.recording import write_recording
 from simfeed.floor import Floor
+from simfeed.floor.failures import Failure
 from tests.simfeed.small import LINE, T0, schedule_of, step
 
 

@@ -5,11 +5,11 @@ from shutil import copytree
 import pytest
 
 from linemend._cli.added_failure import read_failure
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.errors import InputError
 from models.times import from_rfc3339
-from simfeed.failures import Failure
-from simfeed.generator import generate
+from simfeed.floor.failures import Failure
+from simfeed.lines.paper import generate
 from tests.conftest import CASES
 
 FOLDER = CASES / "paper-shift"

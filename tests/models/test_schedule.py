@@ -3,13 +3,13 @@ from datetime import datetime, time
 
 import pytest
 
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.closures import Closure, disjoint, longest_run
 from models.errors import InputError
 from models.line import Line, Operation, Window
 from models.publication import digest, from_parts, has_digest, to_parts
 from models.recovery.problem import ClosedPeriod, Overlap
-from models.schedule import ConversionRule, Schedule, Step
+from models.schedule import ConversionRule, Schedule, ScheduledStep
 from models.times import from_rfc3339, rfc3339
 from tests.conftest import CASES
 
@@ -22,7 +22,7 @@ LINE = Line(
 
 
 def step(lot, operation, machine, start, finish, group="G", **more):
-    return Step(lot, group, operation, machine, start, finish, {machine: finish - start}, **more)
+    return ScheduledStep(lot, group, operation, machine, start, finish, {machine: finish - start}, **more)
 
 
 def window_keys(schedule, lot):

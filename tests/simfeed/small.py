@@ -1,7 +1,7 @@
 """A line small enough to work out by hand. Times are minutes after T0."""
 
 from models.line import Line, Operation, Window
-from models.schedule import ConversionRule, Schedule, Step
+from models.schedule import ConversionRule, Schedule, ScheduledStep
 from models.telemetry.events import LotMove
 from models.times import from_rfc3339, rfc3339
 
@@ -17,7 +17,9 @@ def step(lot, machine, start, minutes=30, group="G", ready=None, also=(), slack=
     process = dict.fromkeys((machine, *also), minutes)
     ready = None if ready is None else T0 + ready
     (operation,) = LINE.operations_of[machine]
-    return Step(lot, group, operation, machine, T0 + start, T0 + start + minutes + slack, process, ready)
+    return ScheduledStep(
+        lot, group, operation, machine, T0 + start, T0 + start + minutes + slack, process, ready
+    )
 
 
 def schedule_of(*steps, conversion=0, line=LINE):

@@ -3,14 +3,14 @@ from dataclasses import replace
 import pytest
 
 import agents
-from linemend._files.folder import read_line_folder
+from linemend._files.line.folder import read_line_folder
 from models.times import from_rfc3339
 from simfeed.experiments.single_failures import assembly_of, delay_failures, line_of, window_failures
-from simfeed.failures import Estimate, Failure
 from simfeed.floor import Habits
-from simfeed.gateway import GatewayFaults
+from simfeed.floor.failures import Estimate, Failure
+from simfeed.floor.gateway import GatewayFaults
+from simfeed.lines.scenarios import like_the_paper, mould_failure
 from simfeed.loop import Scenario, compare, simulate
-from simfeed.scenarios import like_the_paper, mould_failure
 from tests.conftest import CASES
 
 FAILS_AT = from_rfc3339("2026-01-07T04:47:00Z")

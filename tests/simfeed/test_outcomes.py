@@ -2,8 +2,8 @@ from math import inf
 from random import Random
 
 from models.telemetry.events import LotMove, MachineState, Rejected
-from simfeed.failures import Estimate, Failure
 from simfeed.floor import Floor
+from simfeed.floor.failures import Estimate, Failure
 from simfeed.outcomes import BrokenWindow, measure
 from tests.simfeed.small import LINE, T0, schedule_of, step
 

@@ -5,12 +5,12 @@ import pytest
 
 from models.line import Window
 from models.telemetry.events import MachineState
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.failures import SHORT_STOPS, Failure, random_failures
 from simfeed.floor import Floor
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import SHORT_STOPS, Failure, random_failures
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.padding import pad
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.outcomes import measure
-from simfeed.padding import pad
 from simfeed.slack import estimate_stops
 from tests.simfeed.feasibility import assert_feasible
 from tests.simfeed.small import LINE, T0, schedule_of, step

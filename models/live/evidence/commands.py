@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from models.live.projection.position import position_of
 from models.live.state import LineState
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.telemetry.events import LineCommand
 
 _MOST_REMEMBERED = 16
@@ -51,13 +51,13 @@ def take_command(state: LineState, command: LineCommand) -> bool:
     return changed
 
 
-def waiting_steps(state: LineState, lot: str) -> list[Step]:
+def waiting_steps(state: LineState, lot: str) -> list[ScheduledStep]:
     route = state.route(lot)
     position = position_of(state, lot, route)
     return route[position.done + position.runs_a_step :]
 
 
-def allowed(step: Step, commands: Sequence[LineCommand]) -> Mapping[str, float]:
+def allowed(step: ScheduledStep, commands: Sequence[LineCommand]) -> Mapping[str, float]:
     """The process times of the machines that commands leave to a step."""
     process = step.process
     for command in commands:
@@ -68,11 +68,11 @@ def allowed(step: Step, commands: Sequence[LineCommand]) -> Mapping[str, float]:
     return process
 
 
-def weight_of(step: Step, commands: Sequence[LineCommand]) -> float:
+def weight_of(step: ScheduledStep, commands: Sequence[LineCommand]) -> float:
     return next((command.weight for command in commands if command.weight is not None), step.weight)
 
 
-def _pin_refusal(state: LineState, command: LineCommand, waiting: list[Step]) -> str | None:
+def _pin_refusal(state: LineState, command: LineCommand, waiting: list[ScheduledStep]) -> str | None:
     lot, step = command.lot, _pinned_step(command, waiting)
     if step is None:
         begun = _pinned_step(command, state.route(lot)[::-1])
@@ -89,7 +89,7 @@ def _pin_refusal(state: LineState, command: LineCommand, waiting: list[Step]) ->
     return None
 
 
-def _pinned_step(command: LineCommand, steps: list[Step]) -> Step | None:
+def _pinned_step(command: LineCommand, steps: list[ScheduledStep]) -> ScheduledStep | None:
     matches = (step for step in steps if step.operation == command.operation)
     return next((step for step in matches if command.visit in (None, step.visit)), None)
 
@@ -106,5 +106,5 @@ def _effect(command: LineCommand) -> str:
     return repr((command.command, command.operation, command.visit, command.machine, command.weight))
 
 
-def _name(step: Step) -> str:
+def _name(step: ScheduledStep) -> str:
     return step.operation if step.visit == 1 else f"{step.operation}, visit {step.visit}"

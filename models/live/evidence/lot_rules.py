@@ -9,7 +9,7 @@ from copy import copy
 from models.live.evidence.machine_rules import LATE_ENTRY_MINUTES, note_pace, proves_up, working_minutes
 from models.live.state import LineState, LotRecord, LotReport, Visit, visit_key
 from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED, Bequest
-from models.schedule import Step
+from models.schedule import ScheduledStep
 
 # A run is finished if it has had this share of its process time when it is:
 _ENOUGH_TRACKED_OUT = 1 / 3
@@ -370,7 +370,7 @@ class LotReader:
                 if window.id in record.opened:
                     visit.windows[window.id] = record.opened.pop(window.id)
 
-    def _likely_machine(self, visit: Visit, step: Step | None) -> str | None:
+    def _likely_machine(self, visit: Visit, step: ScheduledStep | None) -> str | None:
         """Reading again keeps to the first guess, as the plan that gave it may have changed."""
         earlier = self._earlier.get(visit_key(visit.operation, visit.number), visit)
         if earlier.machine is not None or step is None:

@@ -8,8 +8,8 @@ from models.live.evidence.lot_rules import LotReader
 from models.live.evidence.machine_rules import seen_at_work, working_minutes
 from models.live.state import Bequest, LineState, LotRecord, LotReport, Visit
 from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED
+from models.parsing.names import CHILD_NAME
 from models.telemetry.events import LotMove
-from models.telemetry.names import CHILD_NAME
 from models.times import EPSILON
 
 _REPORTED = attrgetter(*LotReport._fields)

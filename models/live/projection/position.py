@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from models.live.state import LineState, Visit
 from models.live.state.lots import OFF_ROUTE
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.times import EPSILON
 
 
@@ -23,7 +23,7 @@ class Position(NamedTuple):
         return self.visit is not None and self.visit.started is not None and self.visit.number != OFF_ROUTE
 
 
-def position_of(state: LineState, lot: str, route: list[Step]) -> Position:
+def position_of(state: LineState, lot: str, route: list[ScheduledStep]) -> Position:
     record = state.lots.get(lot)
     if record is not None:
         if record.gone:
@@ -33,7 +33,7 @@ def position_of(state: LineState, lot: str, route: list[Step]) -> Position:
     return _presume(state, lot, route)
 
 
-def _presume(state: LineState, lot: str, route: list[Step]) -> Position:
+def _presume(state: LineState, lot: str, route: list[ScheduledStep]) -> Position:
     """Until a machine is first seen to run a lot, it is taken to have followed the master schedule."""
     record, schedule = state.lots.get(lot), state.schedule
     stopped = [] if record is None else [*record.holds.values(), record.stored_at or state.clock]

@@ -10,7 +10,7 @@ from math import inf
 from models.line import Window
 from models.live.state import MachineRecord, Placement, Visit
 from models.recovery.problem import ClosedPeriod, Overlap
-from models.schedule import Step
+from models.schedule import ScheduledStep
 
 Rank = tuple[float, float, str]
 RUNNING = -1e10
@@ -38,8 +38,8 @@ class Run:
     """An unfinished step, with its projected machine and times."""
 
     track: Track
-    step: Step
-    master: Step | None
+    step: ScheduledStep
+    master: ScheduledStep | None
     """The master schedule's row, which is another lot's after a split. None off the route."""
     rank: Rank
     """Its start in force, its turn among equal starts, and its lot. It depends only on runs of lower rank."""

@@ -8,7 +8,7 @@ from models.live.projection.runs import RUNNING, Queue, Run, Track, Wait
 from models.live.state import LineState, LotRecord, Visit
 from models.live.state.line_state import Placements
 from models.live.state.lots import OFF_ROUTE
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.times import EPSILON
 
 _NEXT_RANK = 1e-6
@@ -26,7 +26,7 @@ class TrackBuilder:
         self._state, self._queues, self._tracks = state, queues, tracks
         self._slots, self._drafted = slots, drafted
 
-    def build(self, lot: str, route: list[Step], position: Position) -> Track | None:
+    def build(self, lot: str, route: list[ScheduledStep], position: Position) -> Track | None:
         """The lot's parents must have been built. None if nothing remains of it."""
         state, schedule = self._state, self._state.schedule
         record = state.lots.get(lot)
@@ -110,7 +110,7 @@ class TrackBuilder:
                 return f"it is made from lot {names[0]}, which was scrapped"
         return None
 
-    def _rank_times(self, lot: str, route: list[Step]) -> list[float]:
+    def _rank_times(self, lot: str, route: list[ScheduledStep]) -> list[float]:
         """The starts in force, raised where they do not rise along the route."""
         state, time = self._state, 0.0
         for parent in state.schedule.parents.get(lot, ()):
@@ -122,7 +122,7 @@ class TrackBuilder:
             times.append(time)
         return times
 
-    def _run(self, track: Track, step: Step, master: Step, rank_time: float) -> Run:
+    def _run(self, track: Track, step: ScheduledStep, master: ScheduledStep, rank_time: float) -> Run:
         placement = self._state.placement(step, self._slots)
         machine, start = (step.machine, step.start) if placement is None else placement[:2]
         not_before = start
@@ -138,7 +138,7 @@ class TrackBuilder:
             run.known_ready = min(step.ready, step.start)
         return run
 
-    def _turn(self, master: Step, machine: str, start: float, minutes: float) -> int:
+    def _turn(self, master: ScheduledStep, machine: str, start: float, minutes: float) -> int:
         """Equal starts keep the master schedule's order, on which its overlaps rest.
 
         A step that a plan has put there goes after them or, if it has no length, before.
@@ -165,7 +165,7 @@ class TrackBuilder:
 
     def _stray_run(self, track: Track, visit: Visit, machine: str) -> Run:
         start = visit.started or 0.0
-        step = Step(track.lot, "", visit.operation, machine, start, start, {machine: visit.minutes})
+        step = ScheduledStep(track.lot, "", visit.operation, machine, start, start, {machine: visit.minutes})
         run = Run(track, step, None, (0, 0, ""), machine, 0.0, start, start, None, self._queues[machine])
         self.start(run, visit)
         return run
@@ -173,7 +173,7 @@ class TrackBuilder:
     def _add_waits(
         self,
         track: Track,
-        route: list[Step],
+        route: list[ScheduledStep],
         record: LotRecord | None,
         position: Position,
         parents: list[Track],
@@ -203,7 +203,7 @@ class TrackBuilder:
         elif not track.plain:
             track.left_open = pending
 
-    def _presumed_waits(self, track: Track, route: list[Step]) -> list[Wait]:
+    def _presumed_waits(self, track: Track, route: list[ScheduledStep]) -> list[Wait]:
         """The windows that steps with no report have opened, at the master schedule's times."""
         state, ahead = self._state, route[track.done :]
         waits = []

@@ -11,7 +11,7 @@ from models.live.state.lots import LotRecord
 from models.live.state.machines import MachineRecord
 from models.live.views import RevisionView
 from models.messages import RecoveryPlan
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import SchedulePart
 from models.times import EPSILON, from_rfc3339
 
@@ -84,7 +84,7 @@ class LineState:
         usual = self.schedule.usual_minutes
         return self.head.scatter * sum(usual.values()) / len(usual) if usual else 0.0
 
-    def route(self, lot: str) -> list[Step]:
+    def route(self, lot: str) -> list[ScheduledStep]:
         """The lot's steps, as unscheduled splits and merges have left them. Empty if it has none."""
         record = self.lots.get(lot)
         if record is None or (record.source is None and record.share == 1):
@@ -92,7 +92,7 @@ class LineState:
         steps = self.schedule.routes.get(record.source or lot, ())
         return [replace(step, lot=lot, process=self._shared(step, record.share)) for step in steps]
 
-    def placement(self, step: Step, slots: Placements | None = None) -> Placement | None:
+    def placement(self, step: ScheduledStep, slots: Placements | None = None) -> Placement | None:
         """Until a plan lists a lot that was split off, it has its parent's place."""
         placed = (self.slots if slots is None else slots)[step.operation]
         if not placed:
@@ -169,7 +169,7 @@ class LineState:
         state.plans, state.slots, state.changed_lots = dict(self.plans), dict(self.slots), set()
         return state
 
-    def _shared(self, step: Step, share: float) -> dict[str, float]:
+    def _shared(self, step: ScheduledStep, share: float) -> dict[str, float]:
         """A load takes as long whatever is in it."""
         capacity = self.line.capacity
         return {name: time * (share if capacity(name) == 1 else 1) for name, time in step.process.items()}

@@ -23,7 +23,7 @@ from models.live.views.types import (
     StepStatus,
     StepView,
 )
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.times import EPSILON
 
 _LATE_MINUTES = 1.0
@@ -222,7 +222,7 @@ def _status(state: LineState, run: Run) -> StepStatus:
     return "waiting" if not run.upstream and run.ready <= state.clock else "upcoming"
 
 
-def _scheduled_step(step: Step, status: StepStatus, record: LotRecord) -> StepView:
+def _scheduled_step(step: ScheduledStep, status: StepStatus, record: LotRecord) -> StepView:
     machine, start, finish = step.machine, step.start, step.finish
     visit = record.visits.get(visit_key(step.operation, step.visit))
     if visit is not None and visit.finished is not None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from models.live.evidence.machine_rules import closed_periods
 from models.live.state import LineState, LotRecord
-from models.schedule import Step
+from models.schedule import ScheduledStep
 from models.telemetry.events import LineCommand
 
 EARLY_START = "it starts early, to be on time even if it runs slowly"
@@ -50,7 +50,7 @@ def true_now(state: LineState, lot: str, reason: str) -> str:
     return f"{subject} was {fact}" if over else reason
 
 
-def commanded(commands: Sequence[LineCommand], step: Step, machine: str) -> str | None:
+def commanded(commands: Sequence[LineCommand], step: ScheduledStep, machine: str) -> str | None:
     """The command, if any, that keeps a step on `machine` or off another."""
     for command in commands:
         if command.command == "pin" and (command.operation, command.visit) == (step.operation, step.visit):

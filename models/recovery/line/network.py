@@ -144,7 +144,7 @@ class _Conversions:
 def _fill_defaults(steps: Records) -> None:
     for name in ("start", "finish", "free", "hold", "floor", "order", "planned"):
         steps[name] = -_INF
-    for name in ("due", "latest", "frozen_at"):
+    for name in ("due", "ship", "latest", "frozen_at"):
         steps[name] = _INF
 
 
@@ -172,6 +172,11 @@ def _fill_steps(steps: Records, indexed: Indexed, conversions: _Conversions, opt
         )
     names = "release wait due weight latest planned home move_price order_price group recipe".split()  # noqa: SIM905
     _fill(steps[1 : len(rows) + 1], names, rows)
+    promises = [
+        (_INF if step.ship_date is None else step.ship_date - now, step.ship_price, step.spread)
+        for _, step in indexed.steps
+    ]
+    _fill(steps[1 : len(rows) + 1], ("ship", "ship_price", "spread"), promises)
     for number, (_, step) in enumerate(indexed.steps, 1):
         if (overlap := step.overlap) is not None and overlap.machine in heads:
             head = heads[overlap.machine]

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from linemend._files.findings import Findings
-from linemend._files.folder import read_line_folder
-from linemend._files.inference import infer_line
+from linemend._files.line.folder import read_line_folder
+from linemend._files.line.inference import infer_line
 from models.errors import InputError
 from models.line import Line
 from tests.conftest import CASES

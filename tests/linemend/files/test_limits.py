@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from linemend._files import limits
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
 from models.errors import InputError
 from tests.linemend.files.savings import LINE, PAPER, SCHEDULE, as_text, save, save_folder
 

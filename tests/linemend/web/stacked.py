@@ -12,7 +12,7 @@ from datetime import datetime
 
 from models.closures import Closure
 from models.line import Line, Operation, Window
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import MachineState
 from tests.small_shift import T0
 
@@ -34,7 +34,9 @@ class Stacked:
             *(("X", "cure", 100, 60), ("Y", "cure", 100, 60), ("Z", "bake", 170, 30)),
         ]
         steps = [
-            Step(lot, "G", name, machines[name], T0 + start, T0 + start + minutes, {machines[name]: minutes})
+            ScheduledStep(
+                lot, "G", name, machines[name], T0 + start, T0 + start + minutes, {machines[name]: minutes}
+            )
             for lot, name, start, minutes in rows
         ]
         self.schedule = Schedule(self.line, steps)

@@ -5,10 +5,10 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from models.schedule import Schedule, Step
+from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LotMove
-from simfeed.failures import Failure
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import Failure
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import Scenario, drive
 from tests.small_shift import MOVER, STUCK, T0, SmallShift
 
@@ -73,7 +73,7 @@ def test_lots_that_are_held_lost_or_missed_say_so(site, tab):
 
 def test_a_lot_that_jumps_its_queue_names_the_lot_that_it_passes(site, tab):
     plain, urgent = (
-        Step(lot, "G", "O2", "B1", T0 + start, T0 + start + 40, {"B1": 40}, T0, weight)
+        ScheduledStep(lot, "G", "O2", "B1", T0 + start, T0 + start + 40, {"B1": 40}, T0, weight)
         for lot, start, weight in (("PLAIN", 60, 1), ("URGENT", 100, 5))
     )
     shift = SmallShift()

@@ -4,12 +4,12 @@ import pytest
 from playwright.sync_api import expect
 
 import agents
-from linemend._files.folder import read_line_folder
-from linemend._files.recording import read_recordings
+from linemend._files.line.folder import read_line_folder
+from linemend._files.recordings.recording import read_recordings
 from linemend._report.write import write_report
 from models.telemetry.events import MachineState, Rejected
-from simfeed.failures import Failure
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import Failure
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import Scenario, compare, simulate
 from tests.conftest import CASES
 from tests.small_shift import MOVER, STUCK, T0, SmallShift

@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 
 from models.telemetry.events import LineCommand, LotMove, MachineState
 from models.times import from_rfc3339
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.failures import Failure
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import Failure
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import Scenario, drive
 from tests.linemend.web.conftest import fetch
 from tests.small_shift import MOVER, STUCK, T0, SmallShift

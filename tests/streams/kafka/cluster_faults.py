@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from kafka.errors import KafkaError
 
 from models.errors import InputError
-from streams.kafka.clients import admin_client
-from streams.kafka.settings import LINE_LOG, KafkaSettings
+from streams.kafka.cluster.clients import admin_client
+from streams.kafka.cluster.settings import LINE_LOG, KafkaSettings
 from tests.rig import wait_for
 
 SESSION_SECONDS = 6

@@ -1,6 +1,6 @@
 import pytest
 
-from linemend._files.folder import write_line_folder
+from linemend._files.line.folder import write_line_folder
 from tests.agents.small_line import fading_delay
 
 

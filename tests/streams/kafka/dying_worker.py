@@ -10,9 +10,9 @@ from itertools import count
 from agents.line import LineAgent
 from agents.operation import OperationAgent
 from linemend.__main__ import main
-from streams.kafka.fence import Fence, Fenced
-from streams.kafka.intake import Intake
-from streams.kafka.tables import Tables
+from streams.kafka.checkpoint.fence import Fence, Fenced
+from streams.kafka.checkpoint.tables import Tables
+from streams.kafka.intake.consuming import Intake
 
 POINTS = ("mid-solve", "mid-chain", "mid-intake", "before-tables", "mid-tables", "before-commit", "any-time")
 

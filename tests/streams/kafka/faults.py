@@ -11,13 +11,13 @@ from pathlib import Path
 import orjson
 
 import agents
-from linemend._files.folder import read_line_folder, write_line_folder
+from linemend._files.line.folder import read_line_folder, write_line_folder
 from models.live.storage import LINES, PLANS, TABLES, take_changes
 from models.times import from_rfc3339
-from simfeed.assembly import AssemblySettings, generate_assembly
-from simfeed.failures import FailureRates, random_failures
 from simfeed.feeder import Publisher
-from simfeed.generator import LineSettings, generate
+from simfeed.floor.failures import FailureRates, random_failures
+from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.paper import LineSettings, generate
 from simfeed.loop import Scenario, simulate
 from tests.agents.small_line import of_type, without_timing
 from tests.rig import wait_for

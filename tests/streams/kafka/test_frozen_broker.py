@@ -5,9 +5,9 @@ import socket
 from types import SimpleNamespace
 
 from deploy.kafka import LocalCluster
-from linemend._files.folder import write_line_folder
-from streams.kafka import clients
-from streams.kafka.settings import KafkaSettings
+from linemend._files.line.folder import write_line_folder
+from streams.kafka.cluster import clients
+from streams.kafka.cluster.settings import KafkaSettings
 from tests.agents.small_line import down, fading_delay
 from tests.rig import Rig
 from tests.streams.kafka.cluster_faults import QUICK_FAILOVER, frozen, leader_of, wait_until_dropped

@@ -6,7 +6,7 @@ import time
 import orjson
 
 import linemend
-from linemend._files.folder import write_line_folder
+from linemend._files.line.folder import write_line_folder
 from models.line import Window
 from models.telemetry.events import LotMove, MachineState
 from tests.agents.small_line import (

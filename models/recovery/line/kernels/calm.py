@@ -134,7 +134,9 @@ def _latest_start(net: Network, index: int) -> float:
         step = steps[member]
         start = min(start, step.latest - margin, step.frozen_at)
         if step.weight:
-            finish = min(finish, step.due)
+            finish = min(finish, step.due - step.spread)
+        if step.ship_price:
+            finish = min(finish, step.ship - step.spread)
         if step.after != NONE:
             finish = min(finish, steps[step.after].start - steps[step.after].wait)
         for link_ in range(step.children, step.opens):

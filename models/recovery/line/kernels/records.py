@@ -32,7 +32,8 @@ def _record(floats: str, indices: str = "", flags: str = "", counts: str = "") -
 STEP = _record(
     floats="""
         start finish free minutes hold floor order cost overrun broken
-        release wait due weight latest frozen_at overlap planned move_price order_price price disorder leads
+        release wait due weight ship ship_price spread latest frozen_at overlap
+        planned move_price order_price price disorder leads
         was_start was_finish was_free was_hold was_cost was_overrun was_broken
     """,
     indices="""

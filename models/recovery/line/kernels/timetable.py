@@ -281,7 +281,9 @@ def _set_times(net: Network, index: int, start: float, finish: float, free: floa
     step.start, step.finish, step.free = start, finish, free
     if changed and step.after != NONE:
         enqueue(net, step.after, falling)
-    cost = step.weight * max(0.0, finish - step.due)
+    cost = step.weight * _lateness(finish - step.due, step.spread)
+    if step.ship_price:
+        cost += step.ship_price * _lateness(finish - step.ship, step.spread)
     let_go = False
     if step.tied:
         let_go, margin_cost = _follow_ties(net, index, changed, falling, sooner)
@@ -289,6 +291,14 @@ def _set_times(net: Network, index: int, start: float, finish: float, free: floa
     totals.cost += cost - step.cost
     step.cost = cost
     return let_go
+
+
+@inlined
+def _lateness(past: float, spread: float) -> float:
+    """Its mean, if the real finish lies anywhere within `spread` of the planned one."""
+    if abs(past) >= spread:
+        return max(0.0, past)
+    return (past + spread) ** 2 / (4 * spread)
 
 
 @inlined

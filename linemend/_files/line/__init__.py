@@ -1,0 +1,1 @@
+"""A line folder: its settings, schedule, conversions and qualifications."""

@@ -1,0 +1,28 @@
+"""The columns of a line folder's tables, and the other headings that they go by."""
+
+SCHEDULE_FIELDS = (
+    *("lot", "group", "operation", "machine", "start", "finish", "process_minutes", "duration"),
+    *("qualified", "ready", "weight", "recipe", "quantity", "rest_minutes"),
+)
+GENEALOGY_FIELDS = ("split_from", "merged_from", "merged_into")
+CONVERSION_FIELDS = ("operation", "from", "to", "minutes", "machine")
+TIME_FIELDS = ("time", "start", "finish", "ready", "expected_up")
+
+FIELD_SYNONYMS = {
+    "line": ("line id",),
+    "time": ("timestamp", "event time", "date time"),
+    "lot": ("lot id", "lot no", "lot number"),
+    "group": ("product group",),
+    "operation": ("operation id",),
+    "machine": ("machine id", "equipment", "equipment id"),
+    "state": ("e10 state", "machine state", "equipment state"),
+    "start": ("start time", "track in"),
+    "finish": ("finish time", "end", "end time", "track out"),
+    "ready": ("ready time",),
+    "qualified": ("qualified machines",),
+    "from": ("from group",),
+    "to": ("to group",),
+    "split_from": ("parent lot", "parent lot id"),
+    "merged_into": ("merged to", "merged with"),
+    "status": ("row status", "record status", "transaction status", "posting status"),
+}

@@ -1,5 +1,0 @@
-"""A synthetic assembly line: stacked dies, shared plasma tools, ovens, splits, merges and maintenance."""
-
-from simfeed.assembly.generator import AssemblySettings, generate_assembly
-
-__all__ = ["AssemblySettings", "generate_assembly"]

@@ -1,0 +1,1 @@
+"""Making a line's tables and messages durable."""

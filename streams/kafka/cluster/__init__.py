@@ -1,0 +1,1 @@
+"""How to reach Kafka, and the topics that linemend needs there."""

@@ -1,0 +1,1 @@
+"""From the plant's topics to the line log."""

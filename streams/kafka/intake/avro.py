@@ -1,0 +1,140 @@
+"""Avro records become JSON. No record takes more time or memory than its length warrants."""
+
+import io
+from decimal import Decimal
+from itertools import count
+from typing import Any
+
+import fastavro
+import orjson
+from fastavro.read import LOGICAL_READERS
+
+from models.parsing.names import BadValue
+
+_PAD = "linemend_pad"
+_SHORT_DECIMAL = "linemend-decimal"
+_MOST_DECIMAL_BYTES = 64
+_MOST_READS = 3000  # also the deepest nesting, which fastavro's compiled reader does not limit
+
+
+class AvroReader:
+    def __init__(self, schema: Any, references: list[Any]) -> None:
+        """`references` are the schemas that it names, each after those that it names itself."""
+        survey = _Survey()
+        for each in (*references, schema):
+            survey.takes_bytes(each)
+        self._counted = survey.unbounded
+        self._numbers = count()
+        named: dict[str, Any] = {}
+        for each in (*references, schema):
+            self._schema = fastavro.parse_schema(self._guarded(each), named_schemas=named)
+
+    def to_json(self, body: bytes) -> bytes:
+        stream = _CountedStream(body) if self._counted else io.BytesIO(body)
+        try:
+            value = fastavro.schemaless_reader(stream, self._schema, None)
+        except BadValue:
+            raise
+        except EOFError:
+            raise BadValue("the Avro record is cut off, or claims a length beyond its end") from None
+        except Exception as error:  # fastavro has no error of its own for bad bytes
+            cause = "is cut off, or does not fit" if stream.tell() >= len(body) else "does not fit"
+            raise BadValue(f"the Avro record {cause} its schema: {str(error)[:200]}") from None
+        if left := len(body) - stream.tell():
+            raise BadValue(f"the Avro record does not fit its schema: {left} bytes are left over")
+        if type(value) is dict:
+            value = {name: item for name, item in value.items() if item is not None and name != _PAD}
+        try:
+            return orjson.dumps(value, default=_as_json, option=orjson.OPT_UTC_Z)
+        except orjson.JSONEncodeError as error:
+            raise BadValue(f"the Avro record cannot be read: {error}") from None
+
+    def _guarded(self, schema: Any) -> Any:
+        """The same encoding, with short decimals and, where needed, a read for every record and item."""
+        if isinstance(schema, list):
+            return [self._guarded(branch) for branch in schema]
+        if not isinstance(schema, dict):
+            return schema
+        schema = schema | {
+            key: self._guarded(schema[key]) for key in ("type", "items", "values") if key in schema
+        }
+        if schema.get("logicalType") == "decimal":
+            schema["logicalType"] = _SHORT_DECIMAL
+        if "fields" in schema:
+            # A default is of no use in reading, and a registry accepts some that fastavro refuses.
+            fields = [
+                {"name": each["name"], "type": self._guarded(each["type"])} for each in schema["fields"]
+            ]
+            schema["fields"] = [self._pad(), *fields] if self._counted else fields
+        if "items" in schema and self._counted and schema["items"] in ("null", {"type": "null"}):
+            item = {"name": "item", "type": schema["items"]}
+            schema["items"] = {"type": "record", "name": self._new_name(), "fields": [self._pad(), item]}
+        return schema
+
+    def _pad(self) -> dict[str, Any]:
+        return {"name": _PAD, "type": {"type": "fixed", "name": self._new_name(), "size": 0}}
+
+    def _new_name(self) -> str:
+        return f"{_PAD}_{next(self._numbers)}"
+
+
+class _Survey:
+    """Finds schemas whose records can repeat or nest without using up bytes to match."""
+
+    def __init__(self) -> None:
+        self.unbounded = False
+        self._sized: dict[str, bool | None] = {}
+        """By a type's short name. None while the type is still being defined."""
+
+    def takes_bytes(self, schema: Any) -> bool:
+        if isinstance(schema, list):
+            for branch in schema:
+                self.takes_bytes(branch)
+            return True
+        if isinstance(schema, str):
+            sized = self._sized.get(schema.rpartition(".")[2], schema != "null")
+            self.unbounded |= sized is None
+            return bool(sized)
+        name = str(schema.get("name")).rpartition(".")[2]
+        if "fields" in schema:
+            self._sized[name] = None
+            sized = any([self.takes_bytes(each["type"]) for each in schema["fields"]])  # noqa: C419 (visit all)
+        elif schema["type"] == "fixed":
+            sized = schema["size"] > 0
+        elif schema["type"] in ("array", "map"):
+            sized = self.takes_bytes(schema.get("items", schema.get("values")))
+            self.unbounded |= not sized
+            return True
+        else:
+            return self.takes_bytes(schema["type"])
+        self._sized[name] = sized
+        self.unbounded |= not sized
+        return sized
+
+
+class _CountedStream(io.BytesIO):
+    reads = 0
+
+    def read(self, size: int | None = -1) -> bytes:
+        self.reads += 1
+        if self.reads > _MOST_READS:
+            raise BadValue("the Avro record claims too many items, or is nested too deeply")
+        return super().read(size)
+
+
+def _read_decimal(data: bytes, schema: Any, _: object) -> Decimal:
+    if len(data) > _MOST_DECIMAL_BYTES:  # converting it would take quadratic time
+        raise BadValue(f"the Avro record has a decimal of {len(data)} bytes")
+    return Decimal(int.from_bytes(data, signed=True)).scaleb(-schema.get("scale", 0))
+
+
+def _as_json(value: object) -> object:
+    if isinstance(value, Decimal):
+        whole = value == value.to_integral_value() and abs(value) < 2**63
+        return int(value) if whole else float(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    raise TypeError
+
+
+LOGICAL_READERS[f"bytes-{_SHORT_DECIMAL}"] = LOGICAL_READERS[f"fixed-{_SHORT_DECIMAL}"] = _read_decimal
