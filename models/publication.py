@@ -18,7 +18,7 @@ from models.telemetry.events import SchedulePart
 PART_CHARACTERS = 500_000  # half of Kafka's default limit for a message
 _MOST_UNPACKED_BYTES = 256 * 2**20
 _FIRST_FIELDS = ("lot", "group", "operation", "machine", "start", "finish", "process", "ready", "weight")
-_ADDED_FIELDS = ("recipe", "quantity", "rest", "ship_date", "order", "resources")
+_ADDED_FIELDS = ("recipe", "quantity", "rest", "ship_date", "order", "resources", "unqualified")
 _SECOND_RELEASE_FIELDS = 3
 
 
@@ -101,10 +101,16 @@ def _to_json(schedule: Schedule, added: Sequence[str] = _ADDED_FIELDS) -> bytes:
     steps = [
         {name: getattr(step, name) for name in _FIRST_FIELDS}
         | {name: value for name in added if (value := getattr(step, name)) is not None}
+        | ({"visit": step.visit} if "order" in added and _skips_visits(schedule, step) else {})
         for step in schedule.steps
     ]
     family = {"parents": schedule.parents} if schedule.parents and added else {}
     return orjson.dumps({"steps": steps, "conversions": schedule.conversions} | family)
+
+
+def _skips_visits(schedule: Schedule, step: ScheduledStep) -> bool:
+    """The schedule lists only what remains of the lot's route, so counting would give another number."""
+    return step.visit > 1 and schedule.step(step.lot, step.operation, step.visit - 1) is None
 
 
 def _digest(document: bytes) -> str:

@@ -31,7 +31,7 @@ class ScheduledStep:
     """None means the previous finish plus transfer or, at the lot's first operation, its start."""
     weight: float = 1.0
     visit: int = 1
-    """Counts the lot's steps at this operation. A `Schedule` numbers them itself."""
+    """Counts the lot's steps at this operation. A `Schedule` raises it where the route needs that."""
     recipe: str | None = None
     """None means the group."""
     quantity: float | None = None
@@ -43,6 +43,8 @@ class ScheduledStep:
     order: str | None = None
     resources: tuple[str, ...] | None = None
     """It holds one unit of each while it runs."""
+    unqualified: bool | None = None
+    """`machine` has been taken off the qualified list, so no plan may use it."""
 
     @property
     def key(self) -> StepKey:
@@ -349,6 +351,7 @@ def _routes(line: Line, steps: Iterable[ScheduledStep]) -> dict[str, list[Schedu
     routes: dict[str, list[ScheduledStep]] = {}
     visits: dict[tuple[str, str], int] = {}
     for step in sorted(steps, key=order):
-        visit = visits[step.lot, step.operation] = visits.get((step.lot, step.operation), 0) + 1
+        visit = max(step.visit, visits.get((step.lot, step.operation), 0) + 1)
+        visits[step.lot, step.operation] = visit
         routes.setdefault(step.lot, []).append(step if step.visit == visit else replace(step, visit=visit))
     return routes

@@ -416,6 +416,7 @@ class LotReader:
             enough = at_most >= visit.minutes * _ENOUGH_WHILE_DOWN
         else:
             enough = worked >= visit.minutes * _ENOUGH_TRACKED_OUT
+            visit.worked = worked if enough else None
             if enough and self._learning and visit.machine not in state.line.capacities:
                 pace = machine.pace
                 note_pace(state, visit.machine, worked, visit.minutes)

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from models.live.evidence.lot_rules import LotReader
 from models.live.evidence.machine_rules import seen_at_work, working_minutes
+from models.live.evidence.timed_runs import note_run, note_runs_again
 from models.live.state import Bequest, LineState, LotRecord, LotReport, Visit
 from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED
 from models.parsing.names import CHILD_NAME
@@ -67,9 +68,9 @@ def take_move(state: LineState, event: LotMove) -> Effects:
 
 
 def read_all_again(state: LineState) -> None:
-    """After the routes have changed."""
+    """After the routes have changed. What the runs have taught stays."""
     for lot in list(state.lots):
-        _read_again(state, lot, Effects())
+        _read_again(state, lot, Effects(), teaches=False)
 
 
 def _is_retired(state: LineState, event: LotMove) -> bool:
@@ -100,6 +101,8 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
         return _read_again(state, lot, effects, report)
     known, reader = len(record.inferred), LotReader(state, lot, record)
     visit = reader.read(report)
+    if visit is not None and report.move == "finish":
+        note_run(state, lot, visit)
     if lot not in effects.lots:
         effects.lots[lot] = False
     if len(record.inferred) > known:
@@ -113,10 +116,15 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
     return visit
 
 
-def _read_again(state: LineState, lot: str, effects: Effects, asked: LotReport | None = None) -> Visit | None:
+def _read_again(
+    state: LineState, lot: str, effects: Effects, asked: LotReport | None = None, teaches: bool = True
+) -> Visit | None:
     record = state.edit_lot(lot)
     known, reader = Counter(record.inferred), LotReader(state, lot, record)
+    before = record.visits.values()
     visit = reader.read_again(asked)
+    if teaches:
+        note_runs_again(state, lot, before, record.visits.values())
     effects.lots[lot] = True
     for kind, operation in (Counter(record.inferred) - known).elements():
         state.note_inference(kind, lot, operation)

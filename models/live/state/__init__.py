@@ -3,7 +3,7 @@
 from models.live.state.head import Chain, Condition, Head, Incident, Need, Placed, Proposal
 from models.live.state.line_state import LineState, Placement
 from models.live.state.lots import Bequest, LotRecord, LotReport, Visit, visit_key
-from models.live.state.machines import MachineRecord, MachineReport
+from models.live.state.machines import MachineRecord, MachineReport, TimedRun
 
 __all__ = [
     "Bequest",
@@ -20,6 +20,7 @@ __all__ = [
     "Placed",
     "Placement",
     "Proposal",
+    "TimedRun",
     "Visit",
     "visit_key",
 ]

@@ -102,6 +102,8 @@ class Head:
     scatter_known: bool = False
     deviation: float = 0.0
     """The minutes by which runs have missed their process times, summed."""
+    unlearned: int = 0
+    """The runs that have been noted or withdrawn since paces were last learned."""
     inferences: dict[str, int] = field(default_factory=dict)
     inferred: list[tuple[float, str, str, str]] = field(default_factory=list)
     """The time, kind, subject and operation of the latest."""

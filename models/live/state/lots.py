@@ -59,6 +59,8 @@ class Visit:
     """The start that closed `windows`."""
     windows: dict[str, float] = field(default_factory=dict)
     """When each window that this step closed had opened."""
+    worked: float | None = None
+    """The minutes that the run took, stops aside, if its start and its finish were both reported."""
 
 
 @dataclass(slots=True)

@@ -24,6 +24,15 @@ class Announcement(NamedTuple):
     announced: float
 
 
+class TimedRun(NamedTuple):
+    finished: float
+    lot: str
+    operation: str
+    group: str
+    standard: float
+    worked: float
+
+
 @dataclass(slots=True)
 class MachineRecord:
     """Its lists are replaced and never changed, so a shallow copy is a snapshot."""
@@ -51,6 +60,8 @@ class MachineRecord:
     tool: str | None = None
     seen_from: float | None = None
     """Before this, nothing is known of the machine but the master schedule."""
+    runs: list[TimedRun] = field(default_factory=list)
+    """Its recent whole runs, in order."""
     paces: list[float] = field(default_factory=list)
     """Real against scheduled process time, for its last few runs."""
     pace: float = 1.0
