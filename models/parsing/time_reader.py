@@ -27,7 +27,7 @@ _LOCAL_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?", re.ASCII)
 _DIGITS = re.compile(r"(?<![\d.,])\d{10,19}(?!\d)")
 _EPOCH_YEARS = range(2012, 2034)
 """Digits that give such a year as an epoch time are one: as a date they would begin with 13 to 19."""
-_CLOCK_FIELDS = {name: f"{name}_clock" for name in TIME_FIELDS}
+_CLOCK_FIELDS = {name: f"{name}_clock" for name in (*TIME_FIELDS, "until", "ship_date")}
 _MOST_REMEMBERED = 4096
 _HALF_A_DAY = 720
 

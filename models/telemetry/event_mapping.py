@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from models.telemetry.mapping import PlantMapping, is_actual
-from models.telemetry.vocabulary import ESSENTIAL_EVENT_FIELDS, EVENT_SYNONYMS
+from models.telemetry.vocabulary import COMMAND_FIELDS, ESSENTIAL_EVENT_FIELDS, EVENT_SYNONYMS
 
 _PLANNED = re.compile(r"plan|sched|soll|target|计划|計畫|計劃|計画|予定|계획", re.IGNORECASE)
 
@@ -17,6 +17,8 @@ class EventMapping(PlantMapping):
     def locate(self, wanted: Iterable[str], names: Sequence[str]) -> dict[str, list[int]]:
         """A file may well have two columns called `Reason` or `Status`."""
         found = super().locate(wanted, names)
+        if "command" not in found:
+            found = {ours: at for ours, at in found.items() if ours not in COMMAND_FIELDS}
         return {ours: at if ours in ESSENTIAL_EVENT_FIELDS else at[:1] for ours, at in found.items()}
 
     def mapped_names(self, ours: str) -> Sequence[str]:

@@ -28,7 +28,7 @@ Move = Literal[
 ]
 STEP_MOVES: tuple[Move, ...] = ("arrive", "start", "finish")
 """The moves that always name an operation or a machine."""
-Command = Literal["pin", "bar", "weight", "clear"]
+Command = Literal["pin", "bar", "weight", "clear", "add", "ship", "cancel"]
 
 
 @dataclass(slots=True)
@@ -78,6 +78,8 @@ class LotMove:
     """Units, never negative."""
     reason: str | None = None
     """Of a `hold` or `release`."""
+    until: float | None = None
+    """When a `hold` is expected to end."""
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -92,6 +94,7 @@ class LotMove:
             into=list(self.into) or None,
             quantity=self.quantity,
             reason=self.reason,
+            until=_written(self.until),
         )
 
 
@@ -105,13 +108,19 @@ class LineCommand:
     command: Command
     lot: str
     operation: str | None = None
-    """Given for `pin`."""
+    """Given for `pin`. For `add`, the lot's next one."""
     visit: int | None = None
     machine: str | None = None
     """Given for `pin` and `bar`."""
     weight: float | None = None
     """Given for `weight`."""
     note: str | None = None
+    group: str | None = None
+    """Given for `add`, which may have the three below too."""
+    ready: float | None = None
+    ship_date: float | None = None
+    """Given for `ship`."""
+    order: str | None = None
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -126,6 +135,10 @@ class LineCommand:
             machine=self.machine,
             weight=self.weight,
             note=self.note,
+            group=self.group,
+            ready=_written(self.ready),
+            ship_date=_written(self.ship_date),
+            order=self.order,
         )
 
 
@@ -185,6 +198,10 @@ _KINDS = {
 
 def kind_of(event: Event) -> str:
     return _KINDS[type(event)]
+
+
+def _written(time: float | None) -> str | None:
+    return None if time is None else rfc3339(time)
 
 
 def _message(kind: str, line: str, time: float, **fields: Any) -> dict[str, Any]:

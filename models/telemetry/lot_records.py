@@ -28,6 +28,7 @@ def lot_events(record: Record) -> list[Event]:
     event.time = record.time("time")
     if event.move in ("hold", "release"):
         event.reason = record.text("reason", MAX_NAME_CHARACTERS)
+        event.until = _hold_end(record, event.time) if event.move == "hold" else None
     elif event.move in ("split", "merge"):
         event.into = _new_lots(record, event)
     return _with_units(record, event)
@@ -43,6 +44,18 @@ def _move(record: Record) -> str:
         f"unknown move {shown(record.fields['move'])}; a further start at a finished step is rework, "
         "so name this word as start or as ignore under [mapping.values.move] in line.toml"
     )
+
+
+def _hold_end(record: Record, time: float) -> float | None:
+    """A lot is on hold whether or not its `until` makes sense."""
+    if not record.has_time("until"):
+        return None
+    try:
+        until = record.time("until", after=time)
+    except BadValue as error:
+        record.doubt("unreadable until", f"{error}. The lot is taken to be on hold with no end")
+        return None
+    return until if until > time else None
 
 
 def _visit(record: Record) -> list[Event]:

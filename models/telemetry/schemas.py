@@ -42,10 +42,14 @@ class LotMoveMessage(TypedDict):
     into: NotRequired[list[str] | None]
     quantity: NotRequired[Annotated[float, Field(ge=0)] | None]
     reason: NotRequired[str | None]
+    until: NotRequired[datetime | None]
 
 
 class LineCommandMessage(TypedDict):
-    """A person pins a step to a machine, bars a lot from one, gives it a weight, or clears all three."""
+    """A person pins a step to a machine, bars a lot from one, gives it a weight, or clears all three.
+
+    `add` brings a new lot, `ship` sets a lot's ship date, and `cancel` takes a lot out of the plans.
+    """
 
     type: NotRequired[Literal["line-command"]]
     line: str
@@ -58,6 +62,10 @@ class LineCommandMessage(TypedDict):
     machine: NotRequired[str | None]
     weight: NotRequired[Annotated[float, Field(ge=0, le=MAX_WEIGHT)] | None]
     note: NotRequired[Annotated[str, Field(max_length=MAX_NOTE_CHARACTERS)] | None]
+    group: NotRequired[str | None]
+    ready: NotRequired[datetime | None]
+    ship_date: NotRequired[datetime | None]
+    order: NotRequired[str | None]
 
 
 class MasterScheduleMessage(TypedDict):
@@ -92,6 +100,8 @@ _NEEDS: dict[str, dict[tuple[str, str], list[str]]] = {
         ("command", "pin"): ["operation", "machine"],
         ("command", "bar"): ["machine"],
         ("command", "weight"): ["weight"],
+        ("command", "add"): ["group"],
+        ("command", "ship"): ["ship_date"],
     },
 }
 """The further fields that a keyword calls for."""

@@ -32,11 +32,13 @@ ESSENTIAL_EVENT_FIELDS = (
     "move",
     *TIME_FIELDS,
 )
+COMMAND_FIELDS = ("by", "weight", "note", "group", "ship_date", "order")
+"""These mean something only beside a `command`."""
 EVENT_FIELDS = (
     *ESSENTIAL_EVENT_FIELDS,
     *time_fields(*TIME_FIELDS)[1:],
-    *("visit", "into", "quantity", "scrap_quantity", "reason", "duration", "status", "void"),
-    *("command", "by", "weight", "note"),
+    *("visit", "into", "quantity", "scrap_quantity", "reason", "duration", "status", "void", "until"),
+    *("command", *COMMAND_FIELDS),
 )
 FIELDS = tuple(dict.fromkeys((*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *CONVERSION_FIELDS, *EVENT_FIELDS)))
 
@@ -61,6 +63,7 @@ EVENT_SYNONYMS = {
     "quantity": ("qty", "units"),
     "scrap_quantity": ("scrap qty", "scrapped quantity", "scrapped qty", "reject quantity", "reject qty"),
     "reason": ("hold reason", "hold code", "reason code"),
+    "until": ("hold until", "held until", "expected release"),
     "void": ("voided", "is void", "cancelled", "canceled", "reversed", "reversal", "deleted", "is deleted"),
 }
 """These hold in recordings and on topics alone."""

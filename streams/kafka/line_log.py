@@ -44,9 +44,12 @@ _EVENT_KINDS: dict[str, type[Event | Tick]] = {
 _ROWS = {
     kind: (name, attrgetter(*(each.name for each in fields(kind)))) for name, kind in _EVENT_KINDS.items()
 }
-# A move with no later field is written as version 1 wrote it, so that workers of both releases can overlap.
-_FIRST_MOVE_FIELDS = 6
-_LATER_MOVE_DEFAULTS = tuple(each.default for each in fields(LotMove)[_FIRST_MOVE_FIELDS:])
+# An event with no later field is written as an earlier release wrote it, so that their workers can overlap.
+_RELEASED_FIELDS: dict[type, tuple[int, ...]] = {LotMove: (6, 10), LineCommand: (10,)}
+_SHORT_FORMS = {
+    kind: [(count, tuple(each.default for each in fields(kind)[count:])) for count in counts]
+    for kind, counts in _RELEASED_FIELDS.items()
+}
 _ANSWERS: dict[str, TypeAdapter[Any]] = {
     kind.__name__.lower(): TypeAdapter(kind) for kind in (Solved, Proposal, Arrivals)
 }
@@ -89,8 +92,10 @@ def encode_events(
     for event in events:
         name, read = _ROWS[type(event)]
         values = read(event)
-        if name == LOT_MOVE and values[_FIRST_MOVE_FIELDS:] == _LATER_MOVE_DEFAULTS:
-            values = values[:_FIRST_MOVE_FIELDS]
+        for count, defaults in _SHORT_FORMS.get(type(event), ()):
+            if values[count:] == defaults:
+                values = values[:count]
+                break
         rows.append((name, values))
     sources = [origin.to_json() for origin in origins]
     return _encode("events", {"wall": wall, "events": rows, "origins": sources, "blind": blind, "lost": lost})

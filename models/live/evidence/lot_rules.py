@@ -147,9 +147,14 @@ class LotReader:
     # The whole lot
 
     def _hold(self, report: LotReport) -> None:
-        holds, reason = self._record.holds, report.reason or ""
-        if all(known.casefold() != reason.casefold() for known in holds):
-            holds[reason] = report.time
+        """A further hold for the same reason revises its end."""
+        record, reason = self._record, report.reason or ""
+        reason = next((known for known in record.holds if known.casefold() == reason.casefold()), reason)
+        if reason not in record.holds:
+            record.holds[reason] = report.time
+            record.hold_ends.pop(reason, None)
+        if report.until is not None:
+            record.hold_ends[reason] = report.until
 
     def _release(self, report: LotReport) -> None:
         """A reason that no hold has can only mean the hold that gave none."""

@@ -29,6 +29,7 @@ class LotReport(NamedTuple):
     quantity: float | None = None
     reason: str | None = None
     into: tuple[str, ...] = ()
+    until: float | None = None
 
 
 def visit_key(name: str, visit: int) -> str:
@@ -90,6 +91,8 @@ class Progress:
     """When each open window opened, moved on by any time in protected storage."""
     holds: dict[str, float] = field(default_factory=dict)
     """When each hold began, by its reason."""
+    hold_ends: dict[str, float] = field(default_factory=dict)
+    """When holds are expected to end, by the same reasons."""
     stored_at: float | None = None
     scrapped_at: float | None = None
     heirs: tuple[str, ...] = ()
@@ -127,6 +130,13 @@ class LotRecord(Progress):
         return None if self.current is None else self.visits[self.current]
 
     @property
+    def held_until(self) -> float | None:
+        """When its last hold is expected to end, which may be past. None unless every hold says so."""
+        if not self.holds or not self.holds.keys() <= self.hold_ends.keys():
+            return None
+        return max(self.hold_ends[reason] for reason in self.holds)
+
+    @property
     def scrapped(self) -> bool:
         return self.scrapped_at is not None
 
@@ -146,7 +156,7 @@ class LotRecord(Progress):
         """A copy of all that planning reads."""
         record = copy(self)
         record.visits, record.opened, record.holds = dict(self.visits), dict(self.opened), dict(self.holds)
-        record.bequests = dict(self.bequests)
+        record.bequests, record.hold_ends = dict(self.bequests), dict(self.hold_ends)
         if self.current is not None:
             record.visits[self.current] = copy(self.visits[self.current])
         return record
