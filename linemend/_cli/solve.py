@@ -7,7 +7,7 @@ import click
 import orjson
 
 from linemend._cli.tables import print_table, printable
-from models.recovery.options import BACKENDS, MAX_THREADS, STRATEGIES, SolveOptions
+from models.recovery.options import BACKENDS, MAX_THREADS, OPTIMISING, STRATEGIES, SolveOptions
 from models.recovery.plan import Assignment, LinePlan, Plan, StepAssignment, StepViolation, Violation
 from models.recovery.problem import LineProblem, Problem, Slot
 
@@ -154,8 +154,10 @@ def _summary(plan: Plan) -> list[str]:
         bound = solver.lower_bound_minutes
         gap = f"at most {1 - bound / weighted:.1%} from the best possible"
         lines.append(f"The delay is {gap} (bound: {_minutes(bound)}).")
-    backend = f", with {solver.backend}" if solver.backend else ""
-    return [*lines, f"Strategy: {solver.strategy}{backend}, {solver.seconds:.2f} s."]
+    if solver.strategy in OPTIMISING:
+        mip = f"The MIP ran with {solver.backend}." if solver.backend else "The MIP did not run."
+        lines.append(f"Found by: {solver.found_by}. {mip}")
+    return [*lines, f"Strategy: {solver.strategy}, {solver.seconds:.2f} s."]
 
 
 def _minutes(value: float) -> str:

@@ -1,7 +1,7 @@
 """A plan, for one operation or for a whole line."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,3 +79,27 @@ def rank(plan: Plan) -> tuple[int, float, float, int]:
     """Broken windows, minutes past their limits, weighted delay and lots moved. Lower is better."""
     overrun = sum(violation.overrun_minutes for violation in plan.violations)
     return len(plan.violations), round(overrun, 4), round(plan.weighted_delay_minutes, 4), plan.moved_lots
+
+
+_Plan = TypeVar("_Plan", bound=Plan)
+
+
+def better_of(start: _Plan, found: _Plan) -> _Plan:
+    """`found` if it ranks better, else `start`; with all that either solve has proven."""
+    if rank(found) > rank(start):  # prices or the freeze can ask for a plan that ranks worse
+        report = replace(start.solver, backend=found.solver.backend, seconds=found.solver.seconds)
+        return replace(start, solver=report)
+    best = found if rank(found) < rank(start) else start
+    # A bound holds only among plans that do as well on windows, and `found` does no worse there.
+    bounds = [plan.solver.lower_bound_minutes for plan in (start, found)]
+    bound = max(
+        (one for one in bounds if one is not None and one <= best.weighted_delay_minutes), default=None
+    )
+    report = replace(
+        found.solver,
+        strategy=start.solver.strategy,
+        status="optimal" if best.solver.status == "optimal" else found.solver.status,
+        lower_bound_minutes=bound,
+        found_by=best.solver.found_by,
+    )
+    return replace(best, solver=report)

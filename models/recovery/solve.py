@@ -1,17 +1,33 @@
 """Check a request, and hand its problem to the solver for that kind."""
 
+import time
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import overload
+from typing import Literal, overload
 
 from models.errors import InputError
 from models.recovery.compilation import compile_together
+from models.recovery.deadline import Deadline
 from models.recovery.line import solve as line
+from models.recovery.line.mip.improve import improve_with_mip
+from models.recovery.one_step import as_operation
 from models.recovery.operation import solve as operation
 from models.recovery.options import STRATEGIES, SolveOptions
-from models.recovery.plan import LinePlan, Plan
-from models.recovery.problem import LineProblem, Problem
+from models.recovery.plan import LinePlan, Plan, better_of, rank
+from models.recovery.problem import LineProblem, Problem, Slot
 
-__all__ = ["STRATEGIES", "SolveOptions", "first_answer", "improve", "solve", "warm_up"]
+__all__ = [
+    "STRATEGIES",
+    "MipOutcome",
+    "SolveOptions",
+    "first_answer",
+    "improve",
+    "improve_by_mip",
+    "solve",
+    "warm_up",
+]
+
+MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
 _DEFAULTS = SolveOptions()
 
@@ -48,6 +64,54 @@ def improve(problem: Problem | LineProblem, plan: Plan, options: SolveOptions = 
         assert isinstance(plan, LinePlan)
         return line.improve(problem, plan, options)
     return operation.improve(problem, plan, options)
+
+
+def improve_by_mip(
+    problem: Problem | LineProblem, start: Plan, options: SolveOptions = _DEFAULTS
+) -> tuple[Plan, MipOutcome]:
+    """The MIP alone, warm-started from `start`: the paper's model where that fits, else the line's.
+
+    It runs even if `start` meets its bound. The plan that comes back is checked and no worse.
+    """
+    if not start.assignments or options.time_limit == 0:
+        return start, "skipped"
+    began = time.perf_counter()
+    if isinstance(problem, LineProblem):
+        assert isinstance(start, LinePlan)
+        found: Plan
+        found, failed = _line_by_mip(problem, start, options)
+    else:
+        found, failed = operation.improve_by_mip(problem, start, options)
+    # Only settling can gain without the MIP, and that is not the MIP's gain.
+    gained = rank(found) < rank(start) and found.solver.found_by == "mip"
+    report = replace(
+        found.solver,
+        found_by="mip" if gained else start.solver.found_by,
+        seconds=round(time.perf_counter() - began, 6),
+    )
+    plan = better_of(start, replace(found, solver=report))
+    return plan, "improved" if gained else "failed" if failed else "no-gain" if report.backend else "skipped"
+
+
+def _line_by_mip(problem: LineProblem, start: LinePlan, options: SolveOptions) -> tuple[LinePlan, bool]:
+    def retime(slots: line.Slots) -> LinePlan:
+        return line.first_answer(problem, "search", replace(options, work=0, time_limit=None), [slots])
+
+    if (plain := as_operation(problem)) is None:
+        deadline = Deadline.after(options.time_limit).share(0.9)
+        mip = improve_with_mip(problem, start, options, deadline, retime, insists=True)
+        report = replace(mip.plan.solver, status="optimal" if mip.proven else "feasible")
+        return replace(mip.plan, solver=report), mip.failed
+    found, failed = operation.improve_by_mip(plain, start, options)
+    keys = {lot.id: lot.step_keys()[0] for lot in problem.lots}
+    plan = start
+    if rank(found) < rank(start):
+        plan = retime({keys[row.lot]: Slot(row.machine, row.start) for row in found.assignments})
+    if rank(plan) != rank(found):  # what was proven of the one need not hold for the other
+        return replace(
+            plan, solver=replace(found.solver, status="feasible", lower_bound_minutes=None)
+        ), failed
+    return replace(plan, solver=found.solver), failed
 
 
 def warm_up() -> None:

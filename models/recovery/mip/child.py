@@ -6,7 +6,7 @@ import pkgutil
 import sys
 import threading
 
-from models.recovery.mip.process import Failure
+from models.recovery.mip.process import Crash
 
 
 def main(function: str) -> None:
@@ -22,7 +22,7 @@ def main(function: str) -> None:
     try:
         pkgutil.resolve_name(function)(request, send)
     except Exception as error:
-        send(Failure(f"{type(error).__name__}: {error}"))
+        send(Crash(f"{type(error).__name__}: {error}"))
     os._exit(0)
 
 

@@ -20,12 +20,12 @@ _LONGEST_SECONDS = 600.0
 """Ends a back end that hangs when there is no time limit."""
 
 
-class Failure(NamedTuple):
+class Crash(NamedTuple):
     cause: str
 
 
-def run_in_child(function: str, request: object, deadline: Deadline, fallback: Answer) -> Answer:
-    """The last answer that `function(request, report)` gave to `report`, or `fallback` if it gave none.
+def run_in_child(function: str, request: object, deadline: Deadline, fallback: Answer) -> tuple[Answer, bool]:
+    """The last answer that `function(request, report)` gave to `report`, or `fallback`; and if it failed.
 
     The function is named as `module:function`, so that only the child loads docplex and the back ends.
     It should report each gain at once, since it is ended soon after the deadline.
@@ -40,12 +40,12 @@ def run_in_child(function: str, request: object, deadline: Deadline, fallback: A
             env=interpreter.environment(),
         )
     except OSError as error:
-        heard.append(Failure(str(error)))
+        heard.append(Crash(str(error)))
     else:
         _attend(child, request, deadline, heard)
-    if isinstance(heard[-1], Failure):
+    if failed := isinstance(heard[-1], Crash):
         log.warning("The MIP stopped early, so the best plan so far stands. %s", heard[-1].cause)
-    return next(message for message in reversed(heard) if not isinstance(message, Failure))
+    return next(message for message in reversed(heard) if not isinstance(message, Crash)), failed
 
 
 def _attend(child: subprocess.Popen[bytes], request: object, deadline: Deadline, heard: list[Any]) -> None:
@@ -56,7 +56,7 @@ def _attend(child: subprocess.Popen[bytes], request: object, deadline: Deadline,
         seconds = deadline.left + _GRACE_SECONDS if deadline.is_set else _LONGEST_SECONDS
         talk.join(min(seconds, threading.TIMEOUT_MAX))
         if not talk.is_alive() and (status := child.wait(_GRACE_SECONDS)):
-            heard.append(Failure(f"Its process ended with status {status}."))
+            heard.append(Crash(f"Its process ended with status {status}."))
     except subprocess.TimeoutExpired:
         pass
     finally:

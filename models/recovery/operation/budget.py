@@ -37,6 +37,8 @@ class MipBudget(NamedTuple):
     time_share: float = 1.0
     least_seconds: float = 0.0
     """It does not start with less time left."""
+    insists: bool = False
+    """It runs even on a plan that meets its bound."""
 
 
 class Budget(NamedTuple):
@@ -45,6 +47,8 @@ class Budget(NamedTuple):
     full_search: SearchBudget | None = None
     full_bound: BoundBudget | None = None
     mip: MipBudget | None = None
+    kept_seconds: float = 0.0
+    """The stages before the MIP end this long before the time limit."""
 
 
 _QUICK_STEPS_PER_LOT, _QUICK_EXTRA_LOTS, _MOST_QUICK_STEPS = 20_000, 10, 40_000_000
@@ -60,6 +64,7 @@ _MIP_START_SECONDS = 1.5
 """With less time left, `auto` would spend it all on loading the MIP."""
 _LONG_SECONDS = 8.0
 """From this limit on, `auto` keeps some of it for the MIP however the search fares."""
+_KEPT_SHARE, _LEAST_KEPT_SECONDS = 0.15, 2.0
 
 _AFTER_SEARCH = MipBudget(patience=3, most_parts=12, whole_lots=12, whole_nodes=3_000)
 _AFTER_SEARCH_TIMED = MipBudget(patience=15, most_parts=10**6, whole_lots=20, whole_nodes=30_000)
@@ -95,11 +100,14 @@ def for_solve(lots: int, options: SolveOptions, strategy: str) -> Budget:
         )
     elif seconds > _MIP_START_SECONDS:  # the search has no patience to run out, so only this bound can end it
         timed = timed._replace(quick_bound=BoundBudget(_CLOSER_BOUND_STEPS, time_share=0.03))
+    if proves and seconds >= _LONG_SECONDS:
+        timed = timed._replace(
+            mip=_AFTER_SEARCH_TIMED, kept_seconds=max(_KEPT_SHARE * seconds, _LEAST_KEPT_SECONDS)
+        )
     if options.work is not None:
         return timed
     patience = min(_PATIENCE_PER_PAIR * lots**2, _MOST_PATIENCE) if proves else math.inf
-    time_share = 0.7 if proves and seconds >= _LONG_SECONDS else 0.85
-    return timed._replace(full_search=SearchBudget(steps * runs, runs, threads, time_share, patience))
+    return timed._replace(full_search=SearchBudget(steps * runs, runs, threads, 0.85, patience))
 
 
 def for_first_answer(lots: int, options: SolveOptions, closer_bound: bool) -> Budget:
@@ -117,6 +125,11 @@ def for_improving(lots: int, options: SolveOptions) -> Budget:
         full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.25),
         mip=_AFTER_SEARCH if options.time_limit is None else _AFTER_SEARCH_TIMED,
     )
+
+
+def for_mip_alone(lots: int, options: SolveOptions) -> Budget:
+    mip = _ALONE if options.time_limit is None else _AFTER_SEARCH_TIMED
+    return Budget(full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.1), mip=mip._replace(insists=True))
 
 
 def _quick_steps(lots: int) -> float:

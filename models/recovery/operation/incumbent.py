@@ -13,13 +13,17 @@ class Incumbent(NamedTuple):
     """No field of the best plan's rank is lower."""
     min_gain: float
     """The weighted delay that each move is charged when plans are compared."""
+    found_by: str
     proven_by_mip: bool = False
     backends: tuple[str, ...] = ()
     """The MIP back ends that have run."""
+    mip_failed: bool = False
 
     @classmethod
-    def starting_from(cls, instance: Instance, sequences: Sequences, min_gain: float) -> "Incumbent":
-        return cls(sequences, rank_of(instance, sequences), ideal_rank(instance), float(min_gain))
+    def starting_from(
+        cls, instance: Instance, sequences: Sequences, min_gain: float, found_by: str = "search"
+    ) -> "Incumbent":
+        return cls(sequences, rank_of(instance, sequences), ideal_rank(instance), float(min_gain), found_by)
 
     @property
     def is_optimal(self) -> bool:

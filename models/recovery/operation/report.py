@@ -17,13 +17,14 @@ from models.recovery.problem import Problem
 def solver_report(strategy: str, best: Incumbent | None) -> SolverReport:
     """A baseline has no incumbent, and proves nothing."""
     if best is None:
-        return SolverReport(strategy, "feasible", None, 0.0)
+        return SolverReport(strategy, "feasible", None, 0.0, found_by=strategy)
     return SolverReport(
         strategy=strategy,
         status="optimal" if best.is_optimal else "feasible",
         lower_bound_minutes=math.inf if best.is_optimal and not best.min_gain else best.bound.delay,
         seconds=0.0,
         backend="+".join(best.backends) or None,
+        found_by=best.found_by,
     )
 
 

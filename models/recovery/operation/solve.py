@@ -19,11 +19,11 @@ from models.recovery.operation.search.rounds import search
 from models.recovery.operation.settle import settle
 from models.recovery.operation.warm_up import KERNEL_CALLS
 from models.recovery.options import SolveOptions
-from models.recovery.plan import Plan, rank
+from models.recovery.plan import Plan, better_of
 from models.recovery.problem import Problem
 from models.recovery.validation import validate_problem
 
-__all__ = ["KERNEL_CALLS", "first_answer", "improve", "solve"]
+__all__ = ["KERNEL_CALLS", "first_answer", "improve", "improve_by_mip", "solve"]
 
 _FINISHING_SECONDS, _FINISHING_SECONDS_PER_LOT = 0.003, 2e-5
 
@@ -31,7 +31,7 @@ _FINISHING_SECONDS, _FINISHING_SECONDS_PER_LOT = 0.003, 2e-5
 def solve(problem: Problem, strategy: str, options: SolveOptions) -> Plan:
     if strategy in baselines.NAMES:
         return _baseline(problem, strategy)
-    return _run_stages(problem, strategy, options, partial(budget.for_solve, strategy=strategy))
+    return _run_stages(problem, strategy, options, partial(budget.for_solve, strategy=strategy))[0]
 
 
 def first_answer(problem: Problem, strategy: str, options: SolveOptions, closer_bound: bool) -> Plan:
@@ -40,7 +40,7 @@ def first_answer(problem: Problem, strategy: str, options: SolveOptions, closer_
         return solve(problem, strategy, options)
     return _run_stages(
         problem, strategy, options, partial(budget.for_first_answer, closer_bound=closer_bound)
-    )
+    )[0]
 
 
 def improve(problem: Problem, plan: Plan, options: SolveOptions) -> Plan:
@@ -49,11 +49,13 @@ def improve(problem: Problem, plan: Plan, options: SolveOptions) -> Plan:
     check_plan(problem, plan)
     if plan.solver.status == "optimal":
         return plan
-    better = _run_stages(problem, "auto", options, budget.for_improving, start=plan)
-    report = replace(better.solver, strategy=plan.solver.strategy)
-    if rank(better) > rank(plan):  # the least gain or the freeze asks for a plan that ranks worse
-        return plan
-    return replace(better if rank(better) < rank(plan) else plan, solver=report)
+    better, _ = _run_stages(problem, "auto", options, budget.for_improving, start=plan)
+    return better_of(plan, better)
+
+
+def improve_by_mip(problem: Problem, start: Plan, options: SolveOptions) -> tuple[Plan, bool]:
+    """What the bound and the paper's model make of a plan, and whether the MIP failed."""
+    return _run_stages(problem, "auto", options, budget.for_mip_alone, start)
 
 
 def _run_stages(
@@ -62,7 +64,8 @@ def _run_stages(
     options: SolveOptions,
     budget_for: Callable[[int, SolveOptions], budget.Budget],
     start: Plan | None = None,
-) -> Plan:
+) -> tuple[Plan, bool]:
+    """The plan, and whether the MIP failed."""
     compile_together(*KERNEL_CALLS)
     began = time.perf_counter()
     validate_problem(problem)
@@ -72,21 +75,24 @@ def _run_stages(
     instance = freeze.open
     origin = freeze.open_part(waiting.sequences if start is None else sequences_of(problem, start))
     allowed, deadline = budget_for(len(instance.ready), options), _deadline(problem, options, began)
+    before_mip = Deadline(deadline.at - allowed.kept_seconds)
 
-    best = Incumbent.starting_from(instance, origin, options.min_gain_minutes)
+    best = Incumbent.starting_from(
+        instance, origin, options.min_gain_minutes, "wait" if strategy == "mip" else "search"
+    )
     if strategy == "mip":  # the paper's method
         best = solve_mip(instance, best, options, allowed.mip, deadline)
     else:
-        best = search(instance, best, origin, (options.seed, 0), allowed.quick_search, deadline)
-        best = raise_bound(instance, best, allowed.quick_bound, deadline)
-        best = search(instance, best, origin, (options.seed, 1), allowed.full_search, deadline)
-    best = raise_bound(instance, best, allowed.full_bound, deadline)
+        best = search(instance, best, origin, (options.seed, 0), allowed.quick_search, before_mip)
+        best = raise_bound(instance, best, allowed.quick_bound, before_mip)
+        best = search(instance, best, origin, (options.seed, 1), allowed.full_search, before_mip)
+    best = raise_bound(instance, best, allowed.full_bound, before_mip)
     if strategy == "auto":
         best = solve_mip(instance, best, options, allowed.mip, deadline)
 
     timetable, best = settle(freeze, best)
     plan = write_plan(problem, whole, failed, waiting, timetable, solver_report(strategy, best))
-    return _checked(problem, plan, began)
+    return _checked(problem, plan, began), best.mip_failed
 
 
 def _baseline(problem: Problem, strategy: str) -> Plan:

@@ -1,6 +1,7 @@
 """Give a whole-line plan to the MIP, and believe only what the timetable and the checker confirm."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from models.recovery.deadline import Deadline
@@ -23,11 +24,12 @@ _ALONE_TIMED = Effort(patience=100, most_neighbourhoods=10**6, whole_steps=16, w
 
 class MipResult(NamedTuple):
     plan: LinePlan
-    """The plan that was given, or a better one from `retime`."""
+    """The plan that was given, or a better one from `retime`. Its report has the bound and the back ends."""
     proven: bool
     bound: float | None
     """On the weighted delay of plans that do no worse on windows."""
     backends: tuple[str, ...]
+    failed: bool = False
 
 
 def improve_with_mip(
@@ -37,14 +39,22 @@ def improve_with_mip(
     deadline: Deadline,
     retime: Retime,
     alone: bool = False,
+    insists: bool = False,
 ) -> MipResult:
-    """`alone` says that no search came first, so the MIP works for longer."""
-    if is_unbeatable(problem, plan):
+    """`alone` says that no search came first, so the MIP works for longer. One that `insists` always runs."""
+    if not insists and is_unbeatable(problem, plan):
         return MipResult(plan, True, plan.weighted_delay_minutes, ())
     efforts = (_ALONE, _ALONE_TIMED) if alone else (_AFTER_SEARCH, _AFTER_SEARCH_TIMED)
-    job = Job(problem, plan, options, efforts[deadline.is_set], deadline)
-    progress = run_in_child("models.recovery.line.mip.optimise:optimise", job, deadline, Progress())
-    return confirm(job, progress, retime)
+    job = Job(problem, plan, options, efforts[deadline.is_set]._replace(insists=insists), deadline)
+    progress, failed = run_in_child("models.recovery.line.mip.optimise:optimise", job, deadline, Progress())
+    result = confirm(job, progress, retime)
+    report = replace(
+        plan.solver,
+        lower_bound_minutes=result.bound,
+        backend="+".join(result.backends) or None,
+        found_by=plan.solver.found_by if result.plan is plan else "mip",
+    )
+    return result._replace(plan=replace(result.plan, solver=report), failed=failed)
 
 
 def confirm(job: Job, progress: Progress, retime: Retime) -> MipResult:

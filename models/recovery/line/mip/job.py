@@ -15,6 +15,8 @@ class Effort(NamedTuple):
     whole_steps: int
     """The whole problem is tried if it has no more steps than this."""
     whole_nodes: int
+    insists: bool = False
+    """It runs even on a plan that meets its bound."""
 
 
 class Job(NamedTuple):

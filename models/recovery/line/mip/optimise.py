@@ -52,6 +52,10 @@ class Optimiser:
             self._solve_neighbourhoods(job.deadline.share(1.0 if everything is None else 0.4))
         if everything is not None:
             self._solve_whole()
+        if job.effort.insists and not self._progress.backends:
+            chooser = Chooser(self._graph, self._frozen, self._random)
+            if scope := chooser.choose(self._draft, _STEPS):
+                self._solve(scope, _NODES, job.deadline, proving=False)
 
     def _solve_neighbourhoods(self, deadline: Deadline) -> None:
         effort, size, barren = self._job.effort, _STEPS, 0

@@ -42,6 +42,9 @@ class _Optimiser:
             self._solve_parts(self._deadline.share(_PARTS_TIME_SHARE if fits else 1.0))
         if fits and not self._best.is_optimal:
             self._solve_whole()
+        if self._budget.insists and not self._best.backends:
+            part = cut(self._instance, self._best.sequences, _PART_LOTS, self._random).part
+            self._minimise(part, "delay", Rank(*[-math.inf] * 4), _PART_NODES, self._deadline)
 
     def _solve_parts(self, deadline: Deadline) -> None:
         size, barren = _PART_LOTS, 0
@@ -110,7 +113,7 @@ class _Optimiser:
     def _offer(self, sequences: Sequences) -> bool:
         best = self._best.offered(sequences, rank_of(self._instance, sequences))
         if better := best is not self._best:
-            self._update(best)
+            self._update(best._replace(found_by="mip"))
         return better
 
     def _update(self, best: Incumbent) -> None:

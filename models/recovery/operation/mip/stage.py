@@ -21,7 +21,10 @@ class MipRequest(NamedTuple):
 def solve_mip(
     instance: Instance, best: Incumbent, options: SolveOptions, budget: MipBudget | None, deadline: Deadline
 ) -> Incumbent:
-    if budget is None or best.is_optimal or deadline.left <= budget.least_seconds:
+    if budget is None or (best.is_optimal and not budget.insists) or deadline.left <= budget.least_seconds:
         return best
     request = MipRequest(instance, best, options, budget, deadline.share(budget.time_share))
-    return run_in_child("models.recovery.operation.mip.optimise:optimise", request, request.deadline, best)
+    best, failed = run_in_child(
+        "models.recovery.operation.mip.optimise:optimise", request, request.deadline, best
+    )
+    return best._replace(mip_failed=failed)
