@@ -45,6 +45,8 @@ class ScheduledStep:
     """It holds one unit of each while it runs."""
     unqualified: bool | None = None
     """`machine` has been taken off the qualified list, so no plan may use it."""
+    provisional: bool = False
+    """No planner gave it this machine and time, so they excuse no overlap and no short transfer."""
 
     @property
     def key(self) -> StepKey:
@@ -128,6 +130,8 @@ class Schedule:
             return 0.0
         finish = max(map(self.run_finish, earlier))
         wait = max(self._line.operation(other.operation).transfer_minutes for other in earlier)
+        if any(other.provisional for other in earlier):
+            return max(wait, step.rest or 0.0)
         if step.ready is not None:
             wait = min(wait, max(step.ready - finish, 0.0))
         wait, gap = max(wait, step.rest or 0.0), step.start - finish
@@ -150,6 +154,8 @@ class Schedule:
     def side_by_side(self, one: ScheduledStep, other: ScheduledStep) -> bool:
         """Whether one machine is scheduled to run them at once, though they are not one load."""
         if one.machine != other.machine or self.turn(one) == self.turn(other):
+            return False
+        if one.provisional or other.provisional:
             return False
         return one.start == other.start or (
             one.start < self.run_finish(other) and other.start < self.run_finish(one)
@@ -198,9 +204,10 @@ class Schedule:
                 loads.append(starting)
                 continue
             together: list[list[ScheduledStep]] = []
-            filling: dict[tuple[int, tuple[str, str], float | None], list[ScheduledStep]] = {}
+            filling: dict[tuple[int, tuple[str, str], float | None, bool], list[ScheduledStep]] = {}
             for step in starting:
-                kind = (self._ties(step), step.load_kind, self._leaves_early(step, starting))
+                leaves = self._leaves_early(step, starting)
+                kind = (self._ties(step), step.load_kind, leaves, step.provisional)
                 if kind not in filling or len(filling[kind]) >= capacity:
                     filling[kind] = []
                     together.append(filling[kind])
@@ -251,7 +258,9 @@ class Schedule:
     @cached_property
     def _overlaps(self) -> dict[StepKey, Overlap]:
         overlaps = {}
-        for machine, loads in self.loads.items():
+        for machine, every in self.loads.items():
+            if not (loads := [load for load in every if not load[0].provisional]):
+                continue
             last = loads[0][-1]
             free = self.run_finish(last)
             for load in loads[1:]:
