@@ -83,6 +83,7 @@ def restore(line: Line, folder_schedule: Schedule, entries: Entries) -> LineStat
     state.changed_plans.clear()
     state.revision = stored[LINES].get(REVISION)
     _restore_published(state)
+    state.amend()
     unread = any("reports" not in entry for entry in entries.get(LOTS, {}).values())
     if _forget_removed(state) or unread or _folder_edited(state, folder_schedule):
         read_all_again(state)
@@ -125,9 +126,7 @@ def _ready_and_deadline(live: LiveLine, lot: str) -> Entry:
 def _folder_edited(state: LineState, folder_schedule: Schedule) -> bool:
     """Then the lots' stored progress counts the steps of other routes."""
     stored = state.head.folder_schedule
-    return (
-        state.schedule is folder_schedule and stored is not None and not has_digest(folder_schedule, stored)
-    )
+    return state.master is folder_schedule and stored is not None and not has_digest(folder_schedule, stored)
 
 
 def _forget_removed(state: LineState) -> bool:
@@ -171,7 +170,7 @@ def _restore_published(state: LineState) -> None:
     name = state.head.published_schedule
     if name is not None:
         try:
-            state.schedule = from_parts(state.line, state.parts_of(name) or [])
+            state.master = from_parts(state.line, state.parts_of(name) or [])
         except InputError:
             # It names a machine that line.toml has lost, so the folder's schedule takes over as if edited.
             state.head.published_schedule, state.head.folder_schedule = None, name

@@ -80,6 +80,8 @@ class LotMove:
     """Of a `hold` or `release`."""
     until: float | None = None
     """When a `hold` is expected to end."""
+    group: str | None = None
+    """Tells the route of a lot that the schedule does not have."""
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -95,6 +97,7 @@ class LotMove:
             quantity=self.quantity,
             reason=self.reason,
             until=_written(self.until),
+            group=self.group,
         )
 
 
@@ -116,11 +119,12 @@ class LineCommand:
     """Given for `weight`."""
     note: str | None = None
     group: str | None = None
-    """Given for `add`, which may have the three below too."""
+    """Given for `add`, which may have the four below too."""
     ready: float | None = None
     ship_date: float | None = None
     """Given for `ship`."""
     order: str | None = None
+    quantity: float | None = None
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -139,6 +143,7 @@ class LineCommand:
             ready=_written(self.ready),
             ship_date=_written(self.ship_date),
             order=self.order,
+            quantity=self.quantity,
         )
 
 

@@ -1,6 +1,7 @@
 """A record of a lot's move, or of its whole visit to an operation."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -90,7 +91,11 @@ def _placed(record: Record, move: Move) -> LotMove:
         operation = served[0]
     if operation is None and machine is None and move in STEP_MOVES:
         raise BadValue("operation is missing")
-    return LotMove(record.line.id, 0.0, lot, operation, move, machine, record.visit())
+    event = LotMove(record.line.id, 0.0, lot, operation, move, machine, record.visit())
+    if "group" in record.fields:
+        with suppress(BadValue):  # most lots have no use for it
+            event.group = record.name("group")
+    return event
 
 
 def _with_units(record: Record, event: LotMove) -> list[Event]:

@@ -43,6 +43,7 @@ class LotMoveMessage(TypedDict):
     quantity: NotRequired[Annotated[float, Field(ge=0)] | None]
     reason: NotRequired[str | None]
     until: NotRequired[datetime | None]
+    group: NotRequired[str | None]
 
 
 class LineCommandMessage(TypedDict):
@@ -66,6 +67,7 @@ class LineCommandMessage(TypedDict):
     ready: NotRequired[datetime | None]
     ship_date: NotRequired[datetime | None]
     order: NotRequired[str | None]
+    quantity: NotRequired[Annotated[float, Field(ge=0)] | None]
 
 
 class MasterScheduleMessage(TypedDict):

@@ -32,13 +32,13 @@ ESSENTIAL_EVENT_FIELDS = (
     "move",
     *TIME_FIELDS,
 )
-COMMAND_FIELDS = ("by", "weight", "note", "group", "ship_date", "order")
+COMMAND_FIELDS = ("by", "weight", "note", "ship_date", "order")
 """These mean something only beside a `command`."""
 EVENT_FIELDS = (
     *ESSENTIAL_EVENT_FIELDS,
     *time_fields(*TIME_FIELDS)[1:],
     *("visit", "into", "quantity", "scrap_quantity", "reason", "duration", "status", "void", "until"),
-    *("command", *COMMAND_FIELDS),
+    *("group", "command", *COMMAND_FIELDS),
 )
 FIELDS = tuple(dict.fromkeys((*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *CONVERSION_FIELDS, *EVENT_FIELDS)))
 

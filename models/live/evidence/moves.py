@@ -38,7 +38,7 @@ class Effects:
 def impossible_visit(state: LineState, event: LotMove) -> str | None:
     """Why the visit that a move names cannot exist."""
     route = state.route(event.lot)
-    visits = sum(step.operation == event.operation for step in route)
+    visits = max((step.visit for step in route if step.operation == event.operation), default=0)
     if not route or event.operation is None or (event.visit or 1) <= max(visits, 1):
         return None
     times = {0: "no visit", 1: "one visit"}.get(visits, f"{visits} visits")
@@ -252,6 +252,7 @@ def _overlap_scheduled(state: LineState, lot: str, visit: Visit, newcomer: str) 
     step = state.schedule.step(lot, visit.operation, visit.number)
     return step is not None and any(
         other.machine == step.machine == visit.machine
+        and not (step.provisional or other.provisional)
         and other.start < step.finish
         and step.start < other.finish
         for other in state.schedule.routes.get(newcomer, ())

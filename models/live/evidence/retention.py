@@ -32,10 +32,12 @@ def tidy(state: LineState, tracks: Iterable[Track]) -> bool:
         record.missing, record.newest = True, state.clock
         state.note_inference("missing", lot)
     old = [lot for lot, record in state.lots.items() if record.newest < cutoff]
-    for lot in [lot for lot in old if _can_leave(state, lot, state.lots[lot], cutoff)]:
-        del state.lots[lot]
-        state.changed_lots.add(lot)
-    return bool(spent or missing or first)
+    leaving = [lot for lot in old if _can_leave(state, lot, state.lots[lot], cutoff)]
+    state.changed_lots.update(leaving)
+    amended = [lot for lot in leaving if state.lots.pop(lot).amendment]
+    if amended:
+        state.amend()
+    return bool(spent or missing or first or amended)
 
 
 def _is_missing(state: LineState, track: Track, cutoff: float) -> bool:
@@ -50,6 +52,8 @@ def _is_missing(state: LineState, track: Track, cutoff: float) -> bool:
 def _can_leave(state: LineState, lot: str, record: LotRecord, cutoff: float) -> bool:
     """A record stays while the schedule could still pass the lot off as one yet to come."""
     if not record.gone and record.visit is not None and record.visit.started is not None:
+        return False
+    if record.amendment and any(step.finish >= cutoff for step in state.master.routes.get(lot, ())):
         return False
     route = state.route(lot)
     if not route:

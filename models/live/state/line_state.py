@@ -10,6 +10,7 @@ from models.live.state.head import Head, Incident
 from models.live.state.lots import LotRecord
 from models.live.state.machines import MachineRecord
 from models.live.views import RevisionView
+from models.master.amendments import amended
 from models.messages import RecoveryPlan
 from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import SchedulePart
@@ -36,7 +37,10 @@ Placements = dict[str, dict[tuple[str, int], Placement]]
 class LineState:
     def __init__(self, line: Line, schedule: Schedule) -> None:
         self.line = line
+        self.master = schedule
+        """As it was published, or read from the line folder."""
         self.schedule = schedule
+        """The master schedule with the lots' amendments."""
         self.head = Head()
         self.machines = {machine: MachineRecord() for machine in line.machines}
         self.lots: dict[str, LotRecord] = {}
@@ -90,7 +94,13 @@ class LineState:
         if record is None or (record.source is None and record.share == 1):
             return self.schedule.routes.get(lot) or []
         steps = self.schedule.routes.get(record.source or lot, ())
-        return [replace(step, lot=lot, process=self._shared(step, record.share)) for step in steps]
+        listed = self.lots.get(record.source or lot)
+        share = record.share / (listed.amendment.share if listed and listed.amendment else 1)
+        return [replace(step, lot=lot, process=self._shared(step, share)) for step in steps]
+
+    def amend(self) -> None:
+        amendments = {lot: record.amendment for lot, record in self.lots.items() if record.amendment}
+        self.schedule = amended(self.line, self.master, amendments)
 
     def placement(self, step: ScheduledStep, slots: Placements | None = None) -> Placement | None:
         """Until a plan lists a lot that was split off, it has its parent's place."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from models.line import Window
+from models.master.amendments import Amendment
 from models.messages import Level
 from models.telemetry.events import LineCommand
 
@@ -118,6 +119,8 @@ class LotRecord(Progress):
     commands: list[LineCommand] = field(default_factory=list)
     commanded: list[LineCommand] = field(default_factory=list)
     """The latest that were obeyed, so that a repeat is known for one."""
+    amendment: Amendment | None = None
+    """Call `LineState.amend` after a change."""
 
     levels: dict[str, tuple[Level, float]] = field(default_factory=dict)
     """The published level and deadline, by window and visit. Those at `ok` are left out."""
