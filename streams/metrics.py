@@ -19,7 +19,7 @@ from prometheus_client.core import Metric
 from models.live.views import LineStatus
 from models.messages import Level
 from models.telemetry.events import LOT_MOVE, MACHINE_STATE
-from streams.observer import LineSource, Observer
+from streams.observer import LineSource, MipOutcome, Observer
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BUCKET_SECONDS = (0.05, 0.1, 0.25, 0.5, 1.0, 3.0, 10.0, 30.0, 120.0)
@@ -39,6 +39,7 @@ _FAMILIES = {
     "avoided_delay_seconds": ("gauge", "Delay of waiting for the repair, less that of the plan in force."),
     "solve_gap_ratio": ("gauge", "Share of the latest solve's delay that a better plan might remove."),
     "solve_duration_seconds": ("histogram", "Time to solve one operation."),
+    "mip_solves": ("counter", "Published plans that were due for the MIP, by what came of it."),
     "plan_latency_seconds": ("histogram", "Time from a failure or other trigger to its first plan."),
     "events": ("counter", "Events handled."),
     "telemetry_age_seconds": ("gauge", "Age of the newest telemetry."),
@@ -88,6 +89,7 @@ class _Activity:
     heard: float
     """When telemetry last arrived or, before any has, when the line was first seen."""
     events: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(_TELEMETRY, 0)))
+    mips: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(get_args(MipOutcome), 0)))
     solves: _Timings = field(default_factory=_Timings)
     latencies: _Timings = field(default_factory=_Timings)
     gaps: dict[str, float] = field(default_factory=dict)
@@ -136,6 +138,9 @@ class Metrics(Observer):
             activity.gaps.pop(operation, None)
         else:
             activity.gaps[operation] = gap
+
+    def mip(self, line_id: str, outcome: MipOutcome) -> None:
+        self._activity[line_id].mips[outcome] += 1
 
     def planned(self, line_id: str, seconds: float) -> None:
         self._activity[line_id].latencies.add(seconds)
@@ -198,6 +203,8 @@ class Metrics(Observer):
         yield "telemetry_age_seconds", "", line, self.telemetry_age_seconds(status)
         for kind, count in activity.events.items():
             yield "events", "_total", {**line, "type": kind}, count
+        for outcome, count in activity.mips.items():
+            yield "mip_solves", "_total", {**line, "outcome": outcome}, count
         for operation, gap in activity.gaps.items():
             yield "solve_gap_ratio", "", {**line, "operation": operation}, gap
         yield from activity.solves.samples("solve_duration_seconds", line)

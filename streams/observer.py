@@ -1,11 +1,13 @@
 """How metrics and the control-room page see a runner, whichever one it is."""
 
 from collections.abc import Awaitable, Callable
-from typing import Protocol
+from typing import Literal, Protocol
 
 from models.live.planning.requests import Answer
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.telemetry.events import LineCommand
+
+MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
 
 class Observer:
@@ -19,6 +21,9 @@ class Observer:
 
     def solved(self, line_id: str, operation: str, seconds: float, gap: float | None) -> None:
         """`gap` is the share of the plan's weighted delay that a better plan might still remove."""
+
+    def mip(self, line_id: str, outcome: MipOutcome) -> None:
+        """What came of giving a published plan to the MIP."""
 
     def planned(self, line_id: str, seconds: float) -> None:
         """Wall seconds from a trigger to the first plan that it caused."""

@@ -15,7 +15,12 @@ from models.recovery.options import STRATEGIES
 @click.argument("folder", metavar="LINE_DIR", type=click.Path(path_type=Path))
 @click.option("--strategy", type=click.Choice(STRATEGIES), default="auto", help="How to plan.")
 @click.option("--seed", type=int, default=0, help="Seeds the search.")
-def command(folder: Path, strategy: str, seed: int) -> None:
+@click.option(
+    "--refine",
+    is_flag=True,
+    help="Let the MIP and a fuller search try to improve each `auto` plan, as a worker does.",
+)
+def command(folder: Path, strategy: str, seed: int, refine: bool) -> None:
     """Read messages as JSON Lines from standard input, and write each output message at once.
 
     {"type": "tick", "time": TIME} moves the clock, and is answered by a status message.
@@ -25,7 +30,7 @@ def command(folder: Path, strategy: str, seed: int) -> None:
     import agents  # after the input is known to be good, as Numba loads slowly
     from linemend._replay.pipe import Pipe
 
-    pipe = Pipe(line, schedule, agents.embedded(line, schedule, strategy, seed))
+    pipe = Pipe(line, schedule, agents.embedded(line, schedule, strategy, seed, refine=refine))
     out = sys.stdout.buffer
     try:
         for messages in pipe.answers(sys.stdin.buffer):

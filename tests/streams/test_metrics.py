@@ -116,6 +116,13 @@ def test_histogram_buckets_are_cumulative_and_include_their_bound(fleet):
     assert fleet.value("solve_gap_ratio") is None
 
 
+def test_each_outcome_of_the_mip_starts_at_zero_so_that_the_first_is_an_increase(fleet):
+    fleet.add(SHIFT)
+    fleet.metrics.mip("small", "improved")
+    outcomes = ("improved", "no-gain", "skipped", "failed")
+    assert [fleet.value("mip_solves_total", outcome=each) for each in outcomes] == [1, 0, 0, 0]
+
+
 def test_dead_letters_add_up_and_lag_is_replaced(fleet):
     runner = fleet.add(SHIFT)
     for _ in range(2):
