@@ -36,6 +36,10 @@ _PURPOSES = {
     "recipe": "which lots may share a load",
     "quantity": "the units in the lot",
     "rest_minutes": "the least wait after the step before",
+    "ship_date": "when the lot's last step must finish",
+    "order": "the customer order",
+    "resources": "what the step holds while it runs",
+    "visit": "which of the lot's visits to the operation it is",
     "split_from": "the lot's parent",
     "merged_from": "the lot's parents",
     "merged_into": "the lot that it becomes part of",
@@ -105,6 +109,9 @@ def route_lines(line: Line, schedule: Schedule) -> Iterator[str]:
     for lots in sorted(set(line.capacities.values())):
         machines = [machine for machine in line.machines if line.capacity(machine) == lots]
         yield f"capacity {lots} lots in a load: {some(machines)}"
+    for lots in sorted(set(line.places.values())):
+        machines = [machine for machine in line.machines if line.places.get(machine) == lots]
+        yield f"{lots} places, for lots that go in and come out one by one: {some(machines)}"
     visits: dict[str, int] = {}
     for step in schedule.steps:
         visits[step.operation] = max(step.visit, visits.get(step.operation, 1))
@@ -140,6 +147,9 @@ def _line_lines(line: Line) -> Iterator[str]:
         groups = f", for {', '.join(sorted(window.groups))}" if window.groups else ""
         ends = f"{window.from_operation} to {window.to_operation}"
         yield f"  window {window.id}: {ends} within {window.max_minutes:g} minutes{groups}"
+    for pool in line.resources:
+        use = f"conversions at {some(pool.operations)}" if pool.during == "conversion" else "running steps"
+        yield f"  resource {pool.id}: {pool.count}, for {use}"
     yield from (f"  {_closure(closure, line)}" for closure in line.closures)
 
 
@@ -174,6 +184,8 @@ def _schedule_lines(line: Line, schedule: Schedule, file: ScheduleFile) -> Itera
         details["start"] = f", with dates {order}"
     weights = [step.weight for step in schedule.steps]
     details["weight"] = f", from {min(weights):g} to {max(weights):g}"
+    if dates := [step.ship_date for step in schedule.steps if step.ship_date is not None]:
+        details["ship_date"] = f", {span(min(dates), max(dates), line)}"
     yield from _indented(_how_read(file.table, details))
     yield ""
     yield from _indented(_operations(line, schedule))

@@ -56,7 +56,8 @@ def test_the_toml_examples_make_a_valid_line(tmp_path):
 
 def test_every_setting_default_and_field_is_documented():
     for key, default in RULES.items():
-        assert f"| `{key}` | {default:g} |" in FORMATS
+        written = f"{default:g}" if isinstance(default, float) else f"`{json.dumps(default)}`"
+        assert f"| `{key}` | {written} |" in FORMATS
     for name in (
         *FormatSettings.model_fields,
         *FIELDS,

@@ -15,6 +15,7 @@ from linemend._files.line.row_conflicts import Audit, check_open_time
 from linemend._files.line.schedule_file import ScheduleFile, read_schedule_file
 from linemend._files.line.schedule_writer import conversions_text, schedule_text
 from linemend._files.line.unlikely_settings import check_schedule, check_settings
+from linemend._files.line.unlisted_machines import settle_unlisted
 from linemend._files.output.writing import protect, write_files
 from linemend._files.tables.table import Table
 from models.collector import without_collection
@@ -103,6 +104,7 @@ def build_schedule(
 ) -> Schedule:
     """The schedule of a file's sound rows, with all that is wrong or implausible between them noted."""
     check_open_time(file, line, findings)
+    settle_unlisted(file, findings)
     settle_rests(file, line, findings)
     schedule = Schedule(line, file.steps.values(), rules, read_parents(file, line, findings))
     Audit(file, line, schedule, findings).run()

@@ -10,7 +10,7 @@ from statistics import fmean
 from linemend._files.findings import Findings
 from linemend._files.line.folder import LINE_FILE, TABLE_SUFFIXES, build_schedule, find_table
 from linemend._files.line.line_writer import (
-    capacity_text,
+    machine_texts,
     operation_text,
     plant_text,
     settings_text,
@@ -134,7 +134,7 @@ def _starter_text(line: Line, schedule: Schedule) -> str:
         *(_operation_section(operation, handovers.get(operation.id)) for operation in line.operations),
         "# Check: each capacity is the most lots that this schedule runs together. A load may hold more.\n"
         * bool(line.capacities),
-        *(capacity_text(machine, lots) for machine, lots in line.capacities.items()),
+        *machine_texts("capacity", line.capacities),
         _CLOSED_HINT,
         _window_section(line),
         plant_text(line),

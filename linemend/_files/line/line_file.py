@@ -15,6 +15,7 @@ from linemend._files.line.line_schema import (
     MachineSettings,
     MappingSettings,
     OperationSettings,
+    ResourceSettings,
     TopSettings,
     WindowSettings,
 )
@@ -23,14 +24,16 @@ from models.closures import Closure
 from models.line import Line, Operation, Window
 from models.parsing.format import Format
 from models.parsing.names import BadValue, fold, shown
+from models.recovery.problem import Resource
 from models.telemetry.mapping import PlantMapping
 from models.telemetry.vocabulary import FIELDS, IGNORE, KEYWORDS, NAME_FIELDS, RESERVED_WORDS
 
 _HOMES = {
     **dict.fromkeys(("id", "timezone", *RULES), "to the top of the file, above every [table]"),
     **dict.fromkeys(FormatSettings.model_fields, "under [format]"),
-    "capacity": "to a [[machines]] table of its own, with the machine's id",
+    **dict.fromkeys(("capacity", "places"), "to a [[machines]] table of its own, with the machine's id"),
 }
+_MAPPED = (*FIELDS, "resources")
 _MIDNIGHT = time()
 
 
@@ -57,9 +60,12 @@ def read_line(values: dict[str, Any], file: Section) -> Line:
         format=Format(**dict(settings)),
         **{key: getattr(top, key) for key in RULES},
     )
+    machines = list(_machines(file, top.machines, line))
     return replace(
         line,
-        capacities=_capacities(file, top.machines, line),
+        capacities={entry.id: entry.capacity for entry in machines if entry.capacity > 1},
+        places={entry.id: entry.places for entry in machines if entry.places > 1},
+        resources=tuple(_resources(file, top.resources, line)),
         closures=tuple(_closures(file, top.closed, line)),
         windows=_windows(file, top.windows, line),
         mapping=_mapping(file, top.mapping, line),
@@ -99,9 +105,31 @@ def _operations(file: Section, tables: list[dict[str, Any]]) -> tuple[Operation,
     return tuple(operations)
 
 
-def _capacities(file: Section, tables: list[dict[str, Any]], line: Line) -> dict[str, int]:
-    entries = _each(file, "machines", MachineSettings, tables, line)
-    return {entry.id: entry.capacity for _, entry in entries if entry.capacity > 1}
+def _machines(file: Section, tables: list[dict[str, Any]], line: Line) -> Iterator[MachineSettings]:
+    for section, entry in _each(file, "machines", MachineSettings, tables, line):
+        if {"capacity", "places"} <= entry.model_fields_set:
+            section.refuse(
+                "places cannot stand beside capacity; keep capacity if its lots start and finish together, "
+                "or places if they go in and come out one by one"
+            )
+        else:
+            yield entry
+
+
+def _resources(file: Section, tables: list[dict[str, Any]], line: Line) -> Iterator[Resource]:
+    for section, entry in _each(file, "resources", ResourceSettings, tables, line):
+        is_crew = entry.during == "conversion"
+        if entry.id in line.operations_of:
+            section.refuse("id is also a machine's, so an event that names it could mean either")
+        if "|" in entry.id:
+            section.refuse("id has a | in it, which separates resources in a schedule")
+        if entry.operations and not is_crew:
+            section.refuse(
+                'operations goes with during = "conversion"; a step names what it holds while it runs in '
+                "the schedule's column resources"
+            )
+        operations = entry.operations or (tuple(line.position) if is_crew else ())
+        yield Resource(entry.id, entry.count, entry.during, operations)
 
 
 def _closures(file: Section, tables: list[dict[str, Any]], line: Line) -> Iterator[Closure]:
@@ -139,7 +167,7 @@ def _windows(file: Section, tables: list[dict[str, Any]], line: Line) -> tuple[W
 def _mapping(file: Section, values: dict[str, Any], line: Line) -> PlantMapping:
     section = file.within("[mapping]", dict.fromkeys(FIELDS, "under [mapping.fields]") | _HOMES)
     tables = section.read(MappingSettings, values) or MappingSettings()
-    fields = _entries(file, "mapping.fields", tables.fields, FIELDS, "field")
+    fields = _entries(file, "mapping.fields", tables.fields, _MAPPED, "field")
     translations = {}
     for field, table in tables.values.items():
         if field not in KEYWORDS and field not in NAME_FIELDS:

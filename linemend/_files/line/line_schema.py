@@ -3,23 +3,29 @@
 import dataclasses
 import re
 from datetime import UTC, date, datetime, time
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, create_model
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, create_model
 
 from linemend._files.line.settings import Minutes, Name, Names, Settings, read_list
 from models.closures import DAYS
 from models.line import Line
 from models.parsing.format import Format
 from models.parsing.names import BadValue, nearest, shown, unknown
+from models.parsing.numbers import NumberReader
 from models.parsing.time_reader import TimeReader
 from models.times import to_datetime
 
-RULES = {field.name: field.default for field in dataclasses.fields(Line) if field.name.endswith("_minutes")}
-"""The line's numeric settings, with their defaults."""
+RULES: dict[str, Any] = {
+    field.name: field.default
+    for field in dataclasses.fields(Line)
+    if field.name.endswith("_minutes") or field.name in ("watch_only", "ship_weight", "overlaps")
+}
+"""The settings at the top of the file that steer plans, with their defaults."""
 _ABOVE_ZERO = ("default_repair_minutes", "horizon_minutes", "max_clock_jump_minutes")
-_MOST_LOTS_IN_A_LOAD = 10_000
+_MOST_IN_A_COUNT = 10_000
+_MOST_SHIP_WEIGHT = 1e6
 _TIME_OF_DAY = re.compile(r"(\d\d?)[:.h]?(\d\d)(?::(\d\d))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -47,13 +53,19 @@ def _above_zero(minutes: float) -> float:
     return minutes
 
 
-def _capacity(value: Any) -> int:
+def _count(value: Any) -> int:
     whole = re.fullmatch(r"(\d{1,9})(?:\.0+)?", str(value).strip())
-    if not whole or not 1 <= int(whole[1]) <= _MOST_LOTS_IN_A_LOAD:
-        raise BadValue(
-            f"must be a whole number of lots from 1 to {_MOST_LOTS_IN_A_LOAD:,}, not {shown(value)}"
-        )
+    if not whole or not 1 <= int(whole[1]) <= _MOST_IN_A_COUNT:
+        raise BadValue(f"must be a whole number from 1 to {_MOST_IN_A_COUNT:,}, not {shown(value)}")
     return int(whole[1])
+
+
+def _ship_weight(value: Any) -> float:
+    return NumberReader(".", None, ()).read(str(value), _MOST_SHIP_WEIGHT)
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _operation(name: str, info: ValidationInfo) -> str:
@@ -61,6 +73,11 @@ def _operation(name: str, info: ValidationInfo) -> str:
     if name not in line.position:
         raise BadValue(f"is an {unknown('operation', name, line.position)}")
     return name
+
+
+def _operations(names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+    line: Any = info.context
+    return tuple(line.position if "*" in names else dict.fromkeys(_operation(name, info) for name in names))
 
 
 def _machine(name: str, info: ValidationInfo) -> str:
@@ -117,6 +134,7 @@ def _day(name: str) -> int:
 
 
 _Tables = list[dict[str, Any]]
+_Count = Annotated[int, PlainValidator(_count)]
 _Operation = Annotated[Name, AfterValidator(_operation)]
 _Moment = Annotated[datetime | time | None, PlainValidator(_moment)]
 
@@ -124,8 +142,12 @@ _Moment = Annotated[datetime | time | None, PlainValidator(_moment)]
 class _Top(Settings):
     id: Name = ""
     timezone: Annotated[Name, AfterValidator(_timezone)] = "UTC"
+    watch_only: bool = RULES["watch_only"]
+    ship_weight: Annotated[float, PlainValidator(_ship_weight)] = RULES["ship_weight"]
+    overlaps: Annotated[Literal["keep", "resolve"], BeforeValidator(_lower)] = RULES["overlaps"]
     operations: _Tables = Field(default_factory=list)
     machines: _Tables = Field(default_factory=list)
+    resources: _Tables = Field(default_factory=list)
     closed: _Tables = Field(default_factory=list)
     windows: _Tables = Field(default_factory=list)
     format: dict[str, Any] = Field(default_factory=dict)
@@ -135,6 +157,7 @@ class _Top(Settings):
 _RULE_FIELDS: dict[str, Any] = {
     key: (Annotated[Minutes, AfterValidator(_above_zero)] if key in _ABOVE_ZERO else Minutes, default)
     for key, default in RULES.items()
+    if key not in _Top.model_fields
 }
 TopSettings = create_model("TopSettings", __base__=_Top, **_RULE_FIELDS)
 
@@ -153,7 +176,15 @@ class OperationSettings(Settings):
 
 class MachineSettings(Settings):
     id: Annotated[Name, AfterValidator(_machine)]
-    capacity: Annotated[int, PlainValidator(_capacity)] = 1
+    capacity: _Count = 1
+    places: _Count = 1
+
+
+class ResourceSettings(Settings):
+    id: Name
+    count: _Count
+    during: Annotated[Literal["run", "conversion"], BeforeValidator(_lower)] = "run"
+    operations: Annotated[Names, AfterValidator(_operations)] = ()
 
 
 class ClosedSettings(Settings):

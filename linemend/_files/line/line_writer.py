@@ -1,6 +1,7 @@
 """Writing `line.toml`."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import tomli_w
@@ -8,6 +9,7 @@ import tomli_w
 from linemend._files.line.line_schema import RULES
 from models.closures import DAYS, Closure
 from models.line import Line, Operation, Window
+from models.recovery.problem import Resource
 
 
 def line_text(line: Line) -> str:
@@ -15,7 +17,9 @@ def line_text(line: Line) -> str:
     sections = [
         settings_text({"id": line.id, "timezone": line.timezone} | rules),
         *map(operation_text, line.operations),
-        *(capacity_text(machine, lots) for machine, lots in line.capacities.items()),
+        *machine_texts("capacity", line.capacities),
+        *machine_texts("places", line.places),
+        *map(resource_text, line.resources),
         *map(closure_text, line.closures),
         *map(window_text, line.windows),
         plant_text(line),
@@ -32,8 +36,15 @@ def operation_text(operation: Operation) -> str:
     return "[[operations]]\n" + settings_text(dataclasses.asdict(operation))
 
 
-def capacity_text(machine: str, lots: int) -> str:
-    return "[[machines]]\n" + settings_text({"id": machine, "capacity": lots})
+def machine_texts(key: str, lots: Mapping[str, int]) -> list[str]:
+    return ["[[machines]]\n" + settings_text({"id": name, key: count}) for name, count in lots.items()]
+
+
+def resource_text(pool: Resource) -> str:
+    crew = {"during": pool.during, "operations": tuple(pool.operations) or None}
+    return "[[resources]]\n" + settings_text(
+        {"id": pool.id, "count": pool.count} | (crew if pool.during != "run" else {})
+    )
 
 
 def closure_text(closure: Closure) -> str:

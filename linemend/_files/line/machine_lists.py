@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 from itertools import chain
 
-from linemend._files.line.patterns import is_any, matching
+from linemend._files.line.patterns import is_any, is_nothing, matching
 from models.line import Line
 from models.parsing.names import BadValue, shown
 from models.telemetry.records import machine_problem
@@ -17,7 +17,6 @@ _SURE_SEPARATORS = re.compile(r"[;\n\r\t\u3001\uff0c\uff1b\uff5c]|,(?!\d)")
 # These may also be part of a name, as in `Bonder 1` or `D/A-2`.
 _UNSURE_SEPARATORS = tuple(map(re.compile, (",", r"[/\\\uff0f]", r"(?i)[+&]| (?:and|or) ", r"\s+")))
 _MAY_BE_A_LIST = re.compile(r"[\s,/\\\uff0f+&~()\[\]]|\.\.")
-_NOTHING = ("-", "n/a", "none", "null", "nan")
 
 
 class MachineLists:
@@ -35,7 +34,7 @@ class MachineLists:
 
     def read(self, text: str, operation: str) -> Qualified:
         """With no operation, any machine of the line will do."""
-        if text.lower() in _NOTHING and text not in self._known:
+        if is_nothing(text) and text not in self._known:
             return {}
         try:
             entries = [*chain.from_iterable(map(self._entries(operation), text.split("|")))]

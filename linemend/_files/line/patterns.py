@@ -5,11 +5,16 @@ from collections.abc import Collection
 from fnmatch import fnmatchcase
 
 _ANY = ("*", "%", "all", "(all)", "any", "alle", "全部", "所有", "全て", "전체")
+_NOTHING = ("", "-", "n/a", "none", "null", "nan")
 _WILDCARDS = re.compile(r"[*%?]")
 
 
 def is_any(text: str) -> bool:
     return text.lower() in _ANY
+
+
+def is_nothing(text: str) -> bool:
+    return text.lower() in _NOTHING
 
 
 def matching(text: str, names: Collection[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """A separate table of which machines may run which lots: a matrix, or a list."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from linemend._files.findings import Findings
 from linemend._files.limits import MAX_TABLE_BYTES
 from linemend._files.line.machine_lists import MachineLists, Qualified
 from linemend._files.line.patterns import fixed_characters, is_any, matching
-from linemend._files.line.schedule_file import ScheduleFile, qualified_minutes
+from linemend._files.line.schedule_file import ScheduleFile
 from linemend._files.tables.lengths import Lengths
 from linemend._files.tables.rows import Row, fill_gaps, records_of, rows_of
 from linemend._files.tables.source import Source
@@ -63,9 +63,7 @@ def apply_qualifications(path: Path, file: ScheduleFile, line: Line, findings: F
                 f"lot {shown(step.lot)} keeps its machine; add a row"
             )
         else:
-            usual = step.process[step.machine]
-            process = qualified_minutes(step.lot, step.machine, usual, qualified, where, findings)
-            file.steps[number] = replace(step, process=process)
+            file.qualify(number, qualified)
     return table
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from linemend._files.findings import Findings
+from linemend._files.line.pools import crowds, holders
 from linemend._files.line.schedule_file import ScheduleFile, identity
 from models.closures import finish_after, longest_run
 from models.line import Line
@@ -11,7 +12,7 @@ from models.parsing.names import shown
 from models.schedule import Schedule, ScheduledStep
 
 _ROUNDING = 1 / 60
-_ALLOWED = "plans allow the same"
+_KEPT = 'plans allow the same overlap, unless you set overlaps = "resolve"'
 _IDLE_MINUTES, _IDLE_SHARE = 15, 0.25
 """A row may be this much longer than its process time, for loading and the like, without a warning."""
 _FAR_TIMES = 10
@@ -25,6 +26,7 @@ class Audit:
         self._schedule = schedule
         self._findings = findings
         self._rows = {identity(step): number for number, step in file.steps.items()}
+        self._verdict = "plans remove the overlap" if line.overlaps == "resolve" else _KEPT
 
     def run(self) -> None:
         schedule = self._schedule
@@ -34,6 +36,8 @@ class Audit:
             self._check_machine(step)
         for lot in schedule.routes:
             self._check_windows(lot)
+        self._check_places()
+        self._check_pools()
         if self._line.closures:
             self._check_closed_periods()
 
@@ -76,7 +80,7 @@ class Audit:
 
     def _check_wait(self, step: ScheduledStep) -> None:
         if step.ready is not None and step.ready > step.start + _ROUNDING:
-            self._warn(step, "starts before it is ready; correct ready or start")
+            self._warn(step, "starts before it is ready; plans wait until it is, and count that as delay")
         for previous in self._schedule.before(step):
             gap = step.start - previous.finish
             is_repeat = (previous.lot, previous.operation) == (step.lot, step.operation)
@@ -93,22 +97,26 @@ class Audit:
                     "so join them if they are one run",
                 )
             elif gap >= -_ROUNDING:
-                self._warn(step, f"starts {operation} too soon for its transfer from {before}; {_ALLOWED}")
+                self._warn(
+                    step, f"starts {operation} too soon for its transfer from {before}; {self._verdict}"
+                )
             elif previous.lot == step.lot:
                 self._warn(
                     step,
-                    f"starts {operation} {_minutes(-gap)} before it finishes {before}; {_ALLOWED} overlap",
+                    f"starts {operation} {_minutes(-gap)} before it finishes {before}; {self._verdict}",
                 )
             else:
                 self._warn(
                     step,
                     f"starts {_minutes(-gap)} before its parent {shown(previous.lot)} finishes {before}; "
-                    f"{_ALLOWED} overlap",
+                    f"{self._verdict}",
                 )
 
     def _check_machine(self, step: ScheduledStep) -> None:
         overlap = self._schedule.overlap(step)
         if overlap is None or overlap.after is None or overlap.minutes <= _ROUNDING:
+            return
+        if step.machine in self._line.places:
             return
         busy = self._schedule.step(*overlap.after)
         assert busy
@@ -121,16 +129,43 @@ class Audit:
             )
             self._warn(
                 step,
-                f"overlaps {other}, and starts with it; {_ALLOWED} overlap. If they are one load, {remedy}",
+                f"overlaps {other}, and starts with it; {self._verdict}. If they are one load, {remedy}",
             )
         elif shared > _ROUNDING:
-            self._warn(step, f"overlaps {other} by {_minutes(shared)}; {_ALLOWED} overlap")
+            self._warn(
+                step,
+                f"overlaps {other} by {_minutes(shared)}; {self._verdict}. If the machine holds several "
+                "lots that go in and come out one by one, set its places under [[machines]]",
+            )
         elif overlap.minutes > self._schedule.conversion(
             step.operation, step.machine, busy.group, step.group
         ):
-            self._warn(step, f"starts while machine {shown(step.machine)} is still busy; {_ALLOWED} overlap")
+            self._warn(step, f"starts while machine {shown(step.machine)} is still busy; {self._verdict}")
         else:
-            self._warn(step, f"leaves too little time to convert after {other}; {_ALLOWED}")
+            self._warn(step, f"leaves too little time to convert after {other}; {self._verdict}")
+
+    def _check_places(self) -> None:
+        for machine, places in self._line.places.items():
+            steps = (step for load in self._schedule.loads.get(machine, ()) for step in load)
+            for step, count, _ in crowds(steps):
+                if count > places:
+                    self._warn(
+                        step,
+                        f"makes {count} lots at once in machine {shown(machine)}, which has {places} places; "
+                        "plans keep to its places",
+                    )
+
+    def _check_pools(self) -> None:
+        counts = {pool.id: pool.count for pool in self._line.resources}
+        for name, steps in holders(self._schedule).items():
+            for step, count, other in crowds(steps):
+                if count > counts[name]:
+                    self._warn(
+                        step,
+                        f"needs resource {shown(name)} while lot {shown(other.lot)} (row {self._row(other)}) "
+                        f"holds it, which makes {count} at once of a count of {counts[name]}; plans keep to "
+                        "the count, so lots will wait",
+                    )
 
     def _check_windows(self, lot: str) -> None:
         for each in self._schedule.windows(lot):

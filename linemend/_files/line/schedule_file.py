@@ -9,6 +9,8 @@ from pathlib import Path
 
 from linemend._files.findings import Findings
 from linemend._files.line.machine_lists import MachineLists, Qualified
+from linemend._files.line.order_columns import ShipDates, customer_orders, ship_dates
+from linemend._files.line.pools import read_resources
 from linemend._files.line.schedule_table import read_schedule_table
 from linemend._files.tables.habits import Record
 from linemend._files.tables.lengths import Lengths
@@ -18,7 +20,7 @@ from linemend._files.tables.whole_times import WholeTimes
 from models.closures import paused_minutes
 from models.line import Line
 from models.parsing.columns import GENEALOGY_FIELDS
-from models.parsing.names import BadValue, shown
+from models.parsing.names import BadValue, shown, whole_code
 from models.parsing.numbers import NumberReader, is_bare
 from models.parsing.time_reader import TimeReader
 from models.schedule import ScheduledStep
@@ -35,6 +37,7 @@ _LONGEST_CLOCK = len("12:00:00 PM")
 _MAINTENANCE = re.compile(
     r"pm|p\.m\.|(?:planned |preventive )?maint(?:enance)?|wartung|保养|保養", re.IGNORECASE
 )
+_VISIT = re.compile(r"[1-9]\d?")
 _PIECES = re.compile(r" ?(?:pcs?|ea|units?)\.?$", re.IGNORECASE)
 
 
@@ -50,10 +53,21 @@ class ScheduleFile:
     steps: dict[int, ScheduledStep] = field(default_factory=dict)
     """The sound rows, by row number."""
     listed: set[int] = field(default_factory=set)
-    """The rows that list their own qualified machines."""
+    """The rows that have a cell of qualified machines."""
+    is_on_list: dict[int, bool] = field(default_factory=dict)
+    """For each row with a list, its own or from the qualifications: whether its planned machine is on it."""
     relatives: dict[tuple[str, str, str], int] = field(default_factory=dict)
     """The first row with each lot, column of splits or merges, and text."""
     refused_lots: set[str] = field(default_factory=set)
+
+    def qualify(self, number: int, qualified: Qualified) -> None:
+        """Machines with no minutes of their own take the planned machine's."""
+        step = self.steps[number]
+        usual = step.process[step.machine]
+        process = {name: usual if own is None else own for name, own in qualified.items()}
+        process.setdefault(step.machine, usual)
+        self.steps[number] = replace(step, process=process)
+        self.is_on_list[number] = step.machine in qualified
 
     def routes(self) -> Routes:
         routes: Routes = {}
@@ -70,8 +84,10 @@ def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFi
     reader = _StepReader(file, records, line, findings)
     rows: dict[Identity, int] = {}
     family_columns = [name for name in GENEALOGY_FIELDS if name in table.places]
+    sound: list[Row] = []
     for row in rows_of(table, records, line, findings):
-        if (step := reader.read(row)) is None:
+        step, qualified = reader.read(row)
+        if step is None:
             file.refused_lots.add(row.cells.get("lot", ""))
         elif (first := rows.setdefault(identity(step), row.number)) != row.number:
             table.skip(row.number, "a repeat")
@@ -82,33 +98,59 @@ def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFi
             table.skip(row.number, "maintenance that line.toml has too")
         else:
             file.steps[row.number] = step
+            if qualified:
+                file.qualify(row.number, qualified)
             if "qualified" in row.cells:
                 file.listed.add(row.number)
+            sound.append(row)
             for name in family_columns:
                 if name in row.cells:
                     file.relatives.setdefault((step.lot, name, row.cells[name]), row.number)
     if not file.steps and not file.refused_lots:
         findings.errors.append(f"{path}: the schedule is empty: it has only maintenance")
+    _add_orders(file, sound, line)
+    _add_visits(file, sound, line)
     return file
+
+
+def _add_orders(file: ScheduleFile, rows: list[Row], line: Line) -> None:
+    table = file.table
+    if not (rows and table.places.keys() & {"ship_date", "order"}):
+        return
+    starts = [step.start for step in file.steps.values()]
+    dates = ship_dates(rows, ShipDates(table, replace(file.times, span=(min(starts), max(starts)))))
+    orders = customer_orders(rows, bool(line.mapping.fields.get("order")), bool(dates))
+    if orders is None:
+        del table.places["order"]
+    for number, step in file.steps.items():
+        file.steps[number] = replace(step, ship_date=dates.get(step.lot), order=(orders or {}).get(step.lot))
+
+
+def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
+    """A schedule of the remaining steps may begin at a second visit."""
+    if "visit" not in file.table.places:
+        return
+    texts = {row.number: whole_code(row.cells["visit"]) for row in rows if "visit" in row.cells}
+    visits = {number: int(text) for number, text in texts.items() if _VISIT.fullmatch(text)}
+    routes = file.routes().values()
+    counts_steps = all(
+        visits.get(number) == place for route in routes for place, (number, _) in enumerate(route, 1)
+    ) and any(
+        line.position.get(step.operation, 0) > line.position.get(before.operation, -1)
+        for route in routes
+        for (_, before), (_, step) in pairwise(route)
+    )
+    if counts_steps or len(visits) < len(texts):
+        del file.table.places["visit"]
+    else:
+        file.steps.update(
+            {n: replace(file.steps[n], visit=visit) for n, visit in visits.items() if visit > 1}
+        )
 
 
 def identity(step: ScheduledStep) -> Identity:
     """No two steps of a file have the same."""
     return step.lot, step.operation, step.machine, step.start, step.finish
-
-
-def qualified_minutes(
-    lot: str, machine: str, usual: float, qualified: Qualified, where: str, findings: Findings
-) -> dict[str, float]:
-    """A step's minutes on each machine. Those with none of their own take the usual ones."""
-    process = {name: usual if own is None else own for name, own in qualified.items()}
-    if machine not in qualified:
-        findings.flaws.append(
-            f"{where}: lot {shown(lot)} is planned on {shown(machine)}, which is not among its "
-            "qualified machines; it is taken to be one"
-        )
-    process.setdefault(machine, usual)
-    return process
 
 
 def _is_local(cells: dict[str, str], times: TimeReader) -> bool:
@@ -153,8 +195,10 @@ class _StepReader:
             if "machine" in cells:
                 planned.setdefault(cells.get("operation", ""), {})[cells["machine"]] = None
         self._lists = MachineLists(line, planned, self._process.read)
+        self._resources = cache(partial(read_resources, line=line))
 
-    def read(self, row: Row) -> ScheduledStep | None:
+    def read(self, row: Row) -> tuple[ScheduledStep | None, Qualified]:
+        """The step on its planned machine, and the machines that the row lists."""
         row.require(self._required)
         lot, group, recipe = row.name("lot"), row.name("group") or ONE_GROUP, row.cells.get("recipe")
         operation, machine = row.place()
@@ -166,11 +210,12 @@ class _StepReader:
         if (start := self._time(row, "start")) is None:
             if row.is_sound:
                 row.refuse("start is empty")
-            return None
+            return None, {}
         ready = self._time(row, "ready", before=start)
         finish = self._finish(row, machine, start, minutes)
+        resources = row.read("resources", self._resources, None)
         if finish is None or not row.is_sound:
-            return None
+            return None, {}
         if minutes is None:
             minutes = (
                 finish
@@ -178,13 +223,14 @@ class _StepReader:
                 - paused_minutes(start, finish, self._line.closed_periods(machine, start, finish))
             )
             minutes = self._checked_duration(row, minutes, finish - start)
-        process = {machine: minutes}
-        if qualified:
-            process = qualified_minutes(lot, machine, minutes, qualified, row.where, self._findings)
-        quantity = self._quantity(row)
-        return ScheduledStep(
-            lot, group, operation, machine, start, finish, process, ready, weight, 1, recipe, quantity, rest
+        step = ScheduledStep(
+            *(lot, group, operation, machine, start, finish, {machine: minutes}, ready, weight),
+            recipe=recipe,
+            quantity=self._quantity(row),
+            rest=rest,
+            resources=resources,
         )
+        return step, qualified
 
     def _time(
         self, row: Row, name: str, after: float | None = None, before: float | None = None

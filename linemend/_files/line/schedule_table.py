@@ -7,6 +7,7 @@ from pathlib import Path
 
 from linemend._files.findings import Findings
 from linemend._files.limits import MAX_SCHEDULE_ROWS, MAX_TABLE_BYTES, too_many_rows
+from linemend._files.line.patterns import is_nothing
 from linemend._files.tables.habits import Record, spread_over_lot
 from linemend._files.tables.rows import fill_gaps, records_of
 from linemend._files.tables.source import Source
@@ -20,8 +21,10 @@ from models.telemetry.vocabulary import is_void, time_fields
 
 _NEEDED = ("lot", "operation", "machine", "start")
 _MARKS = ("status", "void")
+_OPTIONAL = ("ship_date", "order", "resources", "visit")
+"""Columns of these names may hold something else, and are then left unused."""
 _LAYOUT = Layout(
-    (*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *_MARKS, *time_fields("start", "finish", "ready")),
+    (*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *_MARKS, *_OPTIONAL, *time_fields("start", "finish", "ready")),
     tuple((*_NEEDED, end) for end in ("finish", "process_minutes", "duration")),
     aliases={
         "duration": (
@@ -37,7 +40,7 @@ _LAYOUT = Layout(
         "void": ("cancelled", "canceled", "deleted"),
     },
     is_plan=True,
-    may_repeat=("recipe", "quantity", "duration", "date", *_MARKS),
+    may_repeat=("recipe", "quantity", "duration", "date", *_MARKS, *_OPTIONAL),
 )
 _FILLED_DOWN = ("lot", "group", "operation", "machine", "date")
 _UNIT_HEADING = re.compile(
@@ -56,6 +59,7 @@ def read_schedule_table(path: Path, line: Line, findings: Findings) -> tuple[Tab
         raise InputError(f"{path}: the schedule is empty: {fault}")
     findings.cautions += (f"{table.where(table.header_row)}: {doubt}" for doubt in _doubts(table, line))
     _pass_over_masses(table, line, findings)
+    _pass_over_undeclared_resources(table, line, findings)
     if units := _unit_column(table, lambda text: text.lower() in TIME_UNITS):
         table.places["time_unit"] = units
     records = records_of(table, line, findings)
@@ -110,6 +114,18 @@ def _pass_over_masses(table: Table, line: Line, findings: Findings) -> None:
         )
 
 
+def _pass_over_undeclared_resources(table: Table, line: Line, findings: Findings) -> None:
+    if "resources" not in table.places or line.resources or line.mapping.fields.get("resources"):
+        return
+    if not all(is_nothing(text.strip()) for text in table.column("resources")):
+        findings.cautions.append(
+            f"{table.where(table.header_row)}: column {shown(table.heading('resources'))} is not used; if it "
+            "names tools or people that machines share, add [[resources]] to line.toml, or else set "
+            "resources = [] under [mapping.fields]"
+        )
+    del table.places["resources"]
+
+
 def _filled(table: Table, records: list[Record], findings: Findings) -> list[Record]:
     """A table that names a lot or its group once has the lot's weight and status once too."""
     firsts = {cells.get("lot"): cells for _, cells in reversed(records)}
@@ -121,12 +137,17 @@ def _filled(table: Table, records: list[Record], findings: Findings) -> list[Rec
         spread_over_lot(records, "weight")
     if "lot" in filled:
         spread_over_lot(records, "status")
-    written_once = {*filled, "group", "weight", "status"}
+    written_once = {*filled, "group", "weight", "status", *_OPTIONAL}
     headings = {
         number
         for (number, cells), (_, below) in pairwise(records if filled else ())
-        if cells.keys() <= written_once and "start" in below and cells.items() <= below.items()
+        if cells.keys() <= written_once
+        and "start" in below
+        and all(below.get(name) == text for name, text in cells.items() if name not in _OPTIONAL)
     }
+    for (number, cells), (_, below) in pairwise(records if headings else ()):
+        if number in headings:
+            below.update({name: cells[name] for name in _OPTIONAL if name in cells})
     for number in sorted(headings):
         table.skip(number, "a heading for the rows below")
     return [record for record in records if record[0] not in headings]

@@ -19,13 +19,23 @@ _ALWAYS = (
     "ready",
     "weight",
 )
-_WHERE_USED = ("recipe", "quantity", "rest_minutes", "split_from", "merged_into")
+_WHERE_USED = (
+    *("recipe", "quantity", "rest_minutes", "split_from", "merged_into"),
+    *("ship_date", "order", "resources", "visit"),
+)
 
 
 def schedule_text(schedule: Schedule) -> str:
     rows = [_cells(step) | _family_cells(step, schedule) for step in schedule.steps]
-    header = [*_ALWAYS, *(name for name in _WHERE_USED if any(row[name] for row in rows))]
-    return csv_text(header, ([row[name] for name in header] for row in rows))
+    if not all(
+        step.visit == 1 or schedule.step(step.lot, step.operation, step.visit - 1) for step in schedule.steps
+    ):
+        rows = [
+            row | {"visit": str(step.visit) if step.visit > 1 else None}
+            for row, step in zip(rows, schedule.steps, strict=True)
+        ]
+    header = [*_ALWAYS, *(name for name in _WHERE_USED if any(row.get(name) for row in rows))]
+    return csv_text(header, ([row.get(name) for name in header] for row in rows))
 
 
 def _cells(step: ScheduledStep) -> dict[str, str | None]:
@@ -41,12 +51,16 @@ def _cells(step: ScheduledStep) -> dict[str, str | None]:
         "qualified": "|".join(
             machine if minutes == usual else f"{machine}={number_text(minutes)}"
             for machine, minutes in step.process.items()
+            if not (step.unqualified and machine == step.machine)
         ),
         "ready": None if step.ready is None else rfc3339(step.ready),
         "weight": number_text(step.weight),
         "recipe": step.recipe,
         "quantity": None if step.quantity is None else number_text(step.quantity),
         "rest_minutes": None if step.rest is None else number_text(step.rest),
+        "ship_date": None if step.ship_date is None else rfc3339(step.ship_date),
+        "order": step.order,
+        "resources": "|".join(step.resources or ()),
     }
 
 

@@ -89,10 +89,8 @@ def find_header(
 
 def with_units(names: list[str], cells: list[str]) -> list[str] | None:
     """The header with each unit in brackets, if `cells` are a row of units under it."""
-    filled = [
-        (place, text) for place, cell in enumerate(cells) if (text := trim(cell)) not in ("", names[place])
-    ]
-    units = {place: as_unit(text) for place, text in filled}
+    pairs = enumerate(zip_longest(names, map(trim, cells), fillvalue=""))
+    units = {place: as_unit(text) for place, (name, text) in pairs if text not in ("", name)}
     if not units or not all(units.values()):
         return None
     return [
