@@ -125,7 +125,7 @@ class Step:
     order_price: float = 0.0
     """The weighted delay that running it straight after a step that was planned later must save."""
     resources: Sequence[str] = ()
-    """It holds one unit of each while it runs. A load needs one of each, whatever its size."""
+    """It holds a unit for each entry while it runs. A load needs one of each, whatever its size."""
     ship_date: float | None = None
     """When it must finish for its lot to ship on time."""
     ship_price: float = 0.0

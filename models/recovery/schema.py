@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Collection, Mapping
 from numbers import Integral
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     AliasChoices,
@@ -21,12 +21,14 @@ from pydantic_core import ErrorDetails
 
 from models.errors import InputError
 from models.recovery import problem as types
+from models.recovery.problem_extras import without_own_fields
 
 MAX_LOTS = 5_000
 MAX_MACHINES = 500
 MAX_STEPS = 25_000
 MAX_LINE_MACHINES = 2_500
 MAX_CONVERSIONS = 500_000
+MAX_RESOURCES = 2_500
 MAX_TIME = 1e9  # beyond this a float cannot hold a millionth of a minute
 MAX_AMOUNT = 1e6
 
@@ -60,6 +62,10 @@ def _at_most(limit: int) -> BeforeValidator:
         return rows
 
     return BeforeValidator(check)
+
+
+_Names = Annotated[tuple[_Name, ...], _at_most(MAX_STEPS)]
+_Times = Annotated[tuple[_Time, ...], _at_most(MAX_STEPS)]
 
 
 def _called(in_json: str, in_python: str) -> Any:
@@ -107,6 +113,17 @@ class _Machine(_Record):
     down: _Flag | None = None
     capacity: _Count = 1
     closed: Annotated[tuple[_ClosedPeriod, ...], _at_most(100_000)] = ()
+    places: _Count = 1
+    places_free_at: _Times = ()
+
+
+class _Resource(_Record):
+    kind = types.Resource
+    id: _Name
+    count: _Count
+    during: Literal["run", "conversion"] = "run"
+    operations: _Names = ()
+    free_at: _Times = ()
 
 
 class _Slot(_Record):
@@ -167,6 +184,10 @@ class _Step(_Record):
     overlap: _Overlap | None = None
     move_price: _Span = 0.0
     order_price: _Span = 0.0
+    resources: _Names = ()
+    ship_date: _Time | None = None
+    ship_price: _Span = 0.0
+    spread: _Span = 0.0
 
 
 class _TimeWindow(_Record):
@@ -180,13 +201,13 @@ class _TimeWindow(_Record):
 
 class _RoutedLot(_Record):
     kind = types.RoutedLot
-    misplaced = ("process", "due", "latest_start", "planned")
+    misplaced = ("process", "due", "latest_start", "planned", "resources")
     id: _Name
     ready: _Time
     steps: Annotated[tuple[_Step, ...], _at_most(MAX_STEPS)]
     group: _Name | None = None
     weight: _Amount = 1.0
-    after: Annotated[tuple[_Name, ...], _at_most(MAX_STEPS)] = ()
+    after: _Names = ()
     windows: Annotated[tuple[_TimeWindow, ...], _at_most(MAX_STEPS)] = ()
 
 
@@ -208,10 +229,12 @@ class _LineProblem(_Record):
     machines: Annotated[tuple[_Machine, ...], _at_most(MAX_LINE_MACHINES)]
     lots: Annotated[tuple[_RoutedLot, ...], BeforeValidator(_few_enough_steps), _at_most(MAX_STEPS)]
     conversions: Annotated[tuple[_LineConversion, ...], _at_most(MAX_CONVERSIONS)] = ()
+    resources: Annotated[tuple[_Resource, ...], _at_most(MAX_RESOURCES)] = ()
 
 
 def read_fields(data: object, whole_line: bool) -> types.Problem | types.LineProblem:
     """The problem in a JSON object, or InputError naming the first bad field."""
+    data = without_own_fields(data, whole_line)
     problem: types.Problem | types.LineProblem = _validate(data, whole_line, from_json=True)
     return problem
 
@@ -248,6 +271,8 @@ def _fault(error: ErrorDetails) -> str:
         return "missing"
     if kind == "value_error":
         return str(limits["error"])
+    if kind == "literal_error":
+        return f"must be {limits['expected']}, not {given}"
     if kind in _MUST:
         return f"must {_MUST[kind]}, not {given}"
     if kind not in ("greater_than_equal", "less_than_equal"):

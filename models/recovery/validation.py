@@ -1,11 +1,13 @@
 """What makes a problem valid, whether it was read from a file or built in Python."""
 
 import reprlib
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from models.errors import InputError
-from models.recovery.problem import Conversion, LineProblem, Lot, Machine, Problem, RoutedLot, Step
+from models.recovery.problem import Conversion, LineProblem, Lot, Machine, Problem, Resource, RoutedLot, Step
+from models.recovery.problem_extras import NEEDS_A_LINE
 from models.recovery.schema import check_fields
 
 MAX_CONVERSION_CELLS = 20_000_000
@@ -32,19 +34,34 @@ def check_references(problem: Problem | LineProblem) -> None:
     whole_line = isinstance(problem, LineProblem)
     for index, machine in enumerate(problem.machines):
         _machine(f"machines[{index}]", machine, whole_line or not problem.lots)
+    pools = problem.resources if isinstance(problem, LineProblem) else ()
+    _unique_ids("resources", pools)
+    counts = {pool.id: pool.count for pool in pools}
     routes = {lot.id: lot for lot in problem.lots if isinstance(lot, RoutedLot)}
     _parents(routes)
     lots: Sequence[Lot | RoutedLot] = problem.lots
     for index, lot in enumerate(lots):
         try:
             if isinstance(lot, RoutedLot):
-                _route(lot, routes, machines)
+                _route(lot, routes, machines, counts)
                 _windows(lot, routes)
             else:
-                _places(lot, machines)
+                _known_machines(lot, machines)
         except InputError as error:
             raise InputError(f"lots[{index}].{error} (lot {reprlib.repr(lot.id)})") from None
     _conversions(problem.conversions, machines, whole_line)
+
+
+def check_crews(problem: LineProblem) -> None:
+    """Raise InputError if a pool's `during` and `operations` do not go together, and so would do nothing."""
+    for index, pool in enumerate(problem.resources):
+        if pool.during == "conversion" and not pool.operations:
+            raise InputError(f"resources[{index}].operations: missing; name those whose conversions need it")
+        if pool.during == "run" and pool.operations:
+            raise InputError(
+                f'resources[{index}].operations: needs "during": "conversion"; '
+                "a step that holds it while it runs names it in its own `resources`"
+            )
 
 
 def check_open_periods(problem: LineProblem) -> None:
@@ -75,7 +92,7 @@ def _longest_open_period(machine: Machine, now: float) -> float:
     return float("inf")
 
 
-def _unique_ids(field: str, rows: Sequence[Machine | Lot | RoutedLot]) -> dict[str, int]:
+def _unique_ids(field: str, rows: Sequence[Machine | Lot | RoutedLot | Resource]) -> dict[str, int]:
     seen: dict[str, int] = {}
     for index, row in enumerate(rows):
         if (first := seen.setdefault(row.id, index)) != index:
@@ -84,9 +101,13 @@ def _unique_ids(field: str, rows: Sequence[Machine | Lot | RoutedLot]) -> dict[s
 
 
 def _machine(field: str, machine: Machine, whole_line: bool) -> None:
-    if not whole_line and (machine.capacity > 1 or machine.closed):
-        name = "closed" if machine.closed else "capacity"
-        raise InputError(f"{field}.{name}: needs a whole-line problem; give each lot a list of `steps`")
+    if not whole_line and (machine.capacity > 1 or machine.places > 1 or machine.closed):
+        name = "closed" if machine.closed else "capacity" if machine.capacity > 1 else "places"
+        raise InputError(f"{field}.{name}: {NEEDS_A_LINE}")
+    if machine.places > 1 and machine.capacity > 1:
+        raise InputError(
+            f"{field}.places: cannot stand beside `capacity`; lots go in one by one, or together as a load"
+        )
     for index, period in enumerate(machine.closed):
         if period.until < period.start:
             raise InputError(
@@ -94,7 +115,7 @@ def _machine(field: str, machine: Machine, whole_line: bool) -> None:
             )
 
 
-def _places(work: Lot | Step, machines: Container[str]) -> None:
+def _known_machines(work: Lot | Step, machines: Container[str]) -> None:
     if not work.process:
         raise InputError(
             f"process: the {'lot' if isinstance(work, Lot) else 'step'} has no qualified machine"
@@ -104,6 +125,16 @@ def _places(work: Lot | Step, machines: Container[str]) -> None:
             raise _unknown("process", machine)
     if work.planned is not None and work.planned.machine not in machines:
         raise _unknown("planned.machine", work.planned.machine)
+
+
+def _within_pools(step: Step, counts: Mapping[str, int]) -> None:
+    for name, needed in Counter(step.resources).items():
+        if name not in counts:
+            raise InputError(f"resources: unknown resource {reprlib.repr(name)}")
+        if needed > counts[name]:
+            raise InputError(
+                f"resources: the step needs {needed} of {reprlib.repr(name)}, whose `count` is {counts[name]}"
+            )
 
 
 def _unknown(field: str, machine: str) -> InputError:
@@ -127,11 +158,15 @@ def _parents(lots: Mapping[str, RoutedLot]) -> None:
         raise InputError(f"lots[{list(lots).index(cycle[0])}].after: a cycle: {shown}") from None
 
 
-def _route(lot: RoutedLot, lots: Mapping[str, RoutedLot], machines: Container[str]) -> None:
+def _route(
+    lot: RoutedLot, lots: Mapping[str, RoutedLot], machines: Container[str], counts: Mapping[str, int]
+) -> None:
     seen: dict[object, int] = {}
     for index, (key, step) in enumerate(zip(lot.step_keys(), lot.steps, strict=True)):
         try:
-            _places(step, machines)
+            _known_machines(step, machines)
+            if step.resources:
+                _within_pools(step, counts)
             if (first := seen.setdefault(key, index)) != index:
                 raise InputError(f"visit: visit {key[2]} to {step.operation} is also steps[{first}]")
             if step.overlap is not None and step.overlap.machine not in machines:

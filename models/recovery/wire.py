@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from models.recovery.plan import LinePlan, Plan
 from models.recovery.problem import ClosedPeriod, Conversion, LineProblem, Problem, TimeWindow
 from models.recovery.schema import read_fields
-from models.recovery.validation import check_open_periods, check_references
+from models.recovery.validation import check_crews, check_open_periods, check_references
 
 Json = dict[str, Any]
 
@@ -25,6 +25,7 @@ def problem_from_json(data: object) -> Problem | LineProblem:
     problem = read_fields(data, _has_routes(data))
     check_references(problem)
     if isinstance(problem, LineProblem):
+        check_crews(problem)
         check_open_periods(problem)
     return problem
 
@@ -50,11 +51,15 @@ def plan_from_json(data: Json) -> Plan:
 
 def _has_routes(data: object) -> bool:
     lots = data.get("lots") if isinstance(data, dict) else None
-    return isinstance(lots, list) and any(
-        isinstance(lot.get("steps"), list) or ("steps" in lot and "process" not in lot)
-        for lot in lots
-        if isinstance(lot, dict)
-    )
+    return isinstance(lots, list) and any(_has_route(lot) for lot in lots if isinstance(lot, dict))
+
+
+def _has_route(lot: Json) -> bool:
+    """Beside `process`, `steps` is a field of the plant's own unless they have a `process` too."""
+    if lot.get("process") is None:
+        return "steps" in lot
+    steps = lot.get("steps")
+    return isinstance(steps, list) and any(isinstance(step, dict) and "process" in step for step in steps)
 
 
 def _to_json(value: Any) -> Any:

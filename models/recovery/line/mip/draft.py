@@ -25,7 +25,7 @@ class Rank(NamedTuple):
     broken: float
     overrun: float
     cost: float
-    """The weighted delay, and the prices of changes and of lost margins."""
+    """The weighted delay, and the prices of changes, of late shipments and of lost margins."""
     moved: float
 
     def beats(self, other: "Rank") -> bool:
@@ -90,7 +90,7 @@ class Draft:
             previous = None
             for load in queue:
                 for node in map(graph.nodes.__getitem__, load.members):
-                    cost += node.weight * max(0.0, load.finish - node.due)
+                    cost += lateness_cost(graph, node, load.finish)
                     if is_moved(node, machine):
                         cost, moved = cost + options.min_gain_minutes + node.step.move_price, moved + 1
                     elif previous is not None and is_overtaken(node, previous):
@@ -101,6 +101,18 @@ class Draft:
             lost = (min(max(self.excess(window) + margin, 0.0), margin) for window in graph.windows)
             cost += options.margin_price * sum(lost)
         return Rank(len(broken), sum(map(self.excess, broken)), cost, moved)
+
+
+def due_times(graph: Graph, node: Node) -> list[tuple[float, float]]:
+    """Each time after which the step's finish costs something, with the price of a minute."""
+    step, times = node.step, [(node.due, node.weight)]
+    if step.ship_date is not None:
+        times.append((step.ship_date - graph.now, step.ship_price))
+    return times
+
+
+def lateness_cost(graph: Graph, node: Node, finish: float) -> float:
+    return sum(price * (finish - due) for due, price in due_times(graph, node) if finish > due)
 
 
 def is_moved(node: Node, machine: str) -> bool:

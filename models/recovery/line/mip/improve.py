@@ -78,5 +78,7 @@ def confirm(job: Job, progress: Progress, retime: Retime) -> MipResult:
 
 
 def _has_prices(graph: Graph, options: SolveOptions) -> bool:
-    priced = any(node.step.move_price or node.step.order_price for node in graph.nodes)
+    priced = any(
+        node.step.move_price or node.step.order_price or node.step.ship_price for node in graph.nodes
+    )
     return bool(priced or options.min_gain_minutes or options.margin_price)

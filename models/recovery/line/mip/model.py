@@ -15,7 +15,7 @@ from docplex.mp.model import Model
 
 from models.recovery.line.bound import Soonest
 from models.recovery.line.graph import Graph
-from models.recovery.line.mip.draft import Draft, Load, is_moved, is_overtaken
+from models.recovery.line.mip.draft import Draft, Load, due_times, is_moved, is_overtaken
 from models.recovery.line.mip.neighbourhood import Gap, Neighbourhood, taken_out
 from models.recovery.options import SolveOptions
 
@@ -424,10 +424,10 @@ class LineModel:
                 self._costs.append(options.margin_price * lost_margin)
 
     def _count_delay(self) -> None:
-        """delay_j >= f_j - due_j"""
+        """delay_j >= f_j - due_j, and the same for its ship date."""
         for step, finish in self._finishes.items():
-            node = self._graph.nodes[step]
-            if node.weight and finish.high > node.due:
-                delay = self.model.continuous_var()
-                self.model.add(delay >= finish.term - node.due)
-                self._costs.append(node.weight * delay)
+            for due, price in due_times(self._graph, self._graph.nodes[step]):
+                if price and finish.high > due:
+                    delay = self.model.continuous_var()
+                    self.model.add(delay >= finish.term - due)
+                    self._costs.append(price * delay)

@@ -1,12 +1,12 @@
 """Which part of a plan the MIP may change."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from random import Random
 from typing import NamedTuple
 
 from models.recovery.line.graph import Graph
-from models.recovery.line.mip.draft import Draft, is_moved
+from models.recovery.line.mip.draft import Draft, is_moved, lateness_cost
 
 _SHIFTING_STEPS = 120
 _MOST_CLOSED_PERIODS = 12
@@ -33,15 +33,17 @@ class Neighbourhood(NamedTuple):
     """How far a shifting step may shift."""
 
 
-def frozen_loads(graph: Graph, draft: Draft, freeze_minutes: float) -> dict[str, int]:
-    """How many of each machine's first loads must stay as they are."""
+def frozen_loads(
+    graph: Graph, draft: Draft, freeze_minutes: float, stations: Iterable[str]
+) -> dict[str, int]:
+    """How many of each machine's first loads must stay as they are. On a station with places, all must."""
     frozen = dict.fromkeys(graph.machines, 0)
     for name, queue in draft.loads.items():
         for position, load in enumerate(() if graph.machines[name].down else queue):
             slots = (graph.nodes[step].step.planned for step in load.members)
             if load.start < freeze_minutes and any(slot and slot.machine == name for slot in slots):
                 frozen[name] = position + 1
-    return frozen
+    return frozen | {name: len(draft.loads[name]) for name in stations}
 
 
 def whole(graph: Graph, draft: Draft, frozen: Mapping[str, int]) -> Neighbourhood | None:
@@ -104,7 +106,9 @@ class Chooser:
         """A step that breaks a window, is late or has moved, or one before it on its route."""
         graph, random = self._graph, self._random
         broken = [window.closer for window in draft.broken(graph.windows)]
-        late = [i for i, node in enumerate(graph.nodes) if node.weight and draft.load_of(i).finish > node.due]
+        late = [
+            i for i, node in enumerate(graph.nodes) if lateness_cost(graph, node, draft.load_of(i).finish)
+        ]
         moved = [i for i, node in enumerate(graph.nodes) if is_moved(node, draft.place[i][0])]
         kinds = [kind for kind in (broken, late, late, moved) if kind] or [list(draft.place)]
         step = random.choice(random.choice(kinds))

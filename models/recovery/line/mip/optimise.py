@@ -40,7 +40,8 @@ class Optimiser:
         self._soonest = soonest_times(self._graph)
         self._draft = Draft.of(self._graph, job.plan)
         self._rank = self._draft.rank(self._graph, job.options)
-        self._frozen = frozen_loads(self._graph, self._draft, job.options.freeze_minutes)
+        self._stations = [machine.id for machine in job.problem.machines if machine.places > 1]
+        self._frozen = frozen_loads(self._graph, self._draft, job.options.freeze_minutes, self._stations)
         self._random = Random(job.options.seed)
 
     def run(self) -> None:
@@ -70,7 +71,9 @@ class Optimiser:
 
     def _solve_whole(self) -> None:
         if scope := whole(self._graph, self._draft, self._frozen):
-            proving = scope.latest <= _LONGEST_TRUSTED_MINUTES and not any(self._frozen.values())
+            # To leave out resources only relaxes the model, but to leave out places restricts it.
+            restricted = self._stations or any(self._frozen.values())
+            proving = scope.latest <= _LONGEST_TRUSTED_MINUTES and not restricted
             self._solve(scope, self._job.effort.whole_nodes, self._job.deadline, proving)
 
     def _solve(self, scope: Neighbourhood, nodes: int, deadline: Deadline, proving: bool) -> bool:

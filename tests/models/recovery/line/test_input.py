@@ -16,6 +16,8 @@ from tests.models.recovery.line.tiny import Oracle, tiny_line
 STEP = {"operation": "bond", "process": {"A": 30}}
 WINDOW = {"from": 0, "to": 1, "max_minutes": 10}
 RULE = {"from": "a", "to": "b", "minutes": 1, "operation": "bond"}
+MOULD = {"id": "mould", "count": 1}
+ONE_STEP = {"id": "X", "ready": 0, "due": 9, "process": {"A": 5}}
 FOR_GOOD = {"from": 20, "until": 10**9}
 
 
@@ -94,6 +96,48 @@ def test_problems_and_plans_survive_json(seed):
             document(machine={"closed": [{"from": 60 * n + 25, "until": 60 * n + 60} for n in range(9000)]}),
             "takes 30 minutes on A, which `closed` leaves open for at most 25",
         ),
+        (document(routed(step={"resources": ["mould"]})), "steps[1].resources: unknown resource 'mould'"),
+        (document(routed(step={"resources": ["press"]}), resources=[MOULD]), "unknown resource 'press'"),
+        (
+            document(routed(step={"resources": "mould"}), resources=[MOULD]),
+            "steps[1].resources: must be a list",
+        ),
+        (
+            document(routed(step={"resources": ["mould", "mould"]}), resources=[MOULD]),
+            "lots[0].steps[1].resources: the step needs 2 of 'mould', whose `count` is 1",
+        ),
+        (document(routed(resources=["mould"]), resources=[MOULD]), "`resources` belongs to one of its steps"),
+        (document(resources=[MOULD | {"count": 0}]), "resources[0].count: must be at least 1, not 0"),
+        (document(resources=[MOULD | {"count": "two"}]), "resources[0].count: must be a whole number"),
+        (
+            document(routed(step={"resources": ["mould"]}), resources=[{"id": "mould"}]),
+            "resources[0].count: missing",
+        ),
+        (document(resources=[MOULD, MOULD]), "resources[1].id: duplicate id 'mould'"),
+        (
+            document(resources=[MOULD | {"during": "setup"}]),
+            "during: must be 'run' or 'conversion', not 'setup'",
+        ),
+        (document(resources=[MOULD | {"during": "conversion"}]), "resources[0].operations: missing"),
+        (document(resources=[MOULD | {"operations": ["bond"]}]), 'resources[0].operations: needs "during"'),
+        (document(machine={"places": 0}), "machines[0].places: must be at least 1, not 0"),
+        (document(machine={"places": "3"}), "machines[0].places: must be a whole number"),
+        (
+            document(machine={"places": 3, "capacity": 2}),
+            "machines[0].places: cannot stand beside `capacity`",
+        ),
+        (
+            document(routed(step={"ship_date": 5, "ship_price": -1})),
+            "steps[1].ship_price: must not be negative",
+        ),
+        (
+            document(routed(step={"ship_date": "Friday", "ship_price": 1})),
+            "steps[1].ship_date: must be a number",
+        ),
+        (
+            document(ONE_STEP | {"resources": ["mould"]}, resources=[MOULD]),
+            "lots[0].resources: needs a whole-line",
+        ),
         (document(conversions=[RULE, RULE | {"minutes": 2}]), "conversions[1].minutes: a duplicate"),
         (
             document(*[routed()] * (MAX_STEPS // 2 + 1)),
@@ -134,11 +178,37 @@ def test_a_problem_built_in_python_is_held_to_the_same_rules():
         validate_line(LineProblem(0, machines, [RoutedLot("X", 0, [step], weight=None)]))
 
 
-@pytest.mark.parametrize("field", [{"capacity": 2}, {"closed": [{"from": 0, "until": 9}]}])
+@pytest.mark.parametrize("field", [{"capacity": 2}, {"places": 2}, {"closed": [{"from": 0, "until": 9}]}])
 def test_one_operation_never_ignores_loads_or_closed_periods(field):
-    lot = {"id": "X", "ready": 0, "due": 9, "process": {"A": 5}}
     with pytest.raises(InputError, match=rf"machines\[0\]\.{next(iter(field))}: needs a whole-line problem"):
-        problem_from_json(document(lot, machine=field))
-    plain = problem_from_json(document(lot, machine={"capacity": 1, "closed": []}))
+        problem_from_json(document(ONE_STEP, machine=field))
+    plain = problem_from_json(document(ONE_STEP, machine={"capacity": 1, "closed": []}))
     assert isinstance(plain, Problem)
     assert problem_to_json(plain)["machines"] == [{"id": "A", "available_at": 0}]
+
+
+def test_resources_places_and_ship_dates_survive_json():
+    step = {"resources": ["mould", "mould"], "ship_date": 90, "ship_price": 10, "spread": 3}
+    crew = {"id": "crew", "count": 1, "during": "conversion", "operations": ["bond"]}
+    pools = [MOULD | {"count": 2, "free_at": [15]}, crew]
+    data = document(routed(step=step), machine={"places": 3, "places_free_at": [5]}, resources=pools)
+    assert problem_to_json(problem_from_json(data)) == data
+
+
+OWN_VALUES = [False, True, "1200 uph", {"bay": 3}, [{"name": "manual"}], [3, "x"]]
+
+
+@pytest.mark.parametrize("value", [*OWN_VALUES, 0, 0.85, "4", ["Sunday"], []], ids=str)
+def test_one_operation_ignores_a_plants_own_field_that_has_a_lines_name(value):
+    machine = dict.fromkeys(("capacity", "closed", "places", "places_free_at"), value)
+    lot = ONE_STEP | dict.fromkeys(("steps", "resources", "ship_date", "windows", "after"), value)
+    own = document(lot, machine=machine, resources=value)
+    assert problem_from_json(own) == problem_from_json(document(ONE_STEP))
+
+
+@pytest.mark.parametrize("value", OWN_VALUES, ids=str)
+def test_a_line_ignores_a_plants_own_field_that_has_a_newer_name_and_says_so(value, caplog):
+    step = dict.fromkeys(("resources", "ship_date", "ship_price", "spread"), value)
+    own = document(routed(step=step, resources=value), machine={"places": value}, resources=value)
+    assert problem_from_json(own) == problem_from_json(document())
+    assert "`places` is ignored" in caplog.text

@@ -113,3 +113,23 @@ def test_it_runs_in_a_child_process_unless_there_is_nothing_to_gain():
     result = improve_with_mip(problem, oracle.waiting(), SolveOptions(), Deadline(), oracle.retime)
     assert (rank(result.plan), result.proven, result.backends) == ((0, 0, 0, 0), True, ("cplex",))
     assert improve_with_mip(problem, result.plan, SolveOptions(), Deadline(), oracle.retime).backends == ()
+
+
+def test_a_ship_date_is_weighed_against_delay():
+    """X is due first, but a minute past Y's ship date costs ten of delay."""
+    lots = [
+        RoutedLot("X", 0, [Step("bond", {"A": 10}, due=10, planned=Slot("A", 0))]),
+        RoutedLot("Y", 0, [Step("bond", {"A": 10}, planned=Slot("A", 10), ship_date=15, ship_price=10)]),
+    ]
+    result = improved(LineProblem(0, [Machine("A", 0)], lots))
+    assert [row.lot for row in result.plan.assignments] == ["Y", "X"]
+    assert result.bound is None
+
+
+def test_it_proves_nothing_of_a_station_with_places():
+    """One after the other is the best that the model knows, but both fit at once."""
+    lots = [RoutedLot(name, 0, [Step("cure", {"A": 10}, due=10)]) for name in "XY"]
+    in_turn = Oracle(LineProblem(0, [Machine("A", 0)], lots)).waiting()
+    assert in_turn.total_delay_minutes == 10
+    _, reports = run(LineProblem(0, [Machine("A", 0, places=2)], lots), in_turn)
+    assert reports[-1].floor == ()
