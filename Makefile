@@ -3,8 +3,12 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --disable-pip-version-check
 KAFKA_PORT ?= 9092
 FAULTS ?= 200
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= python3.13
+COMPILE := -c "from models.recovery.solve import warm_up; warm_up()"
+QUICK := -m pytest -n 2 -m "not slow"
 
-.PHONY: install demo test lint kafka soak bench
+.PHONY: install demo test quick versions lint kafka soak bench
 
 install: .venv/.installed
 
@@ -13,8 +17,24 @@ demo: install
 
 test: lint
 	sh .ci/install-tools
-	$(BIN)/python -c "from models.recovery.solve import warm_up; warm_up()"
+	$(BIN)/python $(COMPILE)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+quick: .venv/.test
+	$(BIN)/python $(COMPILE)
+	$(BIN)/python $(QUICK)
+
+# The quick tests on the oldest Python with the lowest libraries that we declare, and on the newest with the latest.
+versions:
+	$(OLDEST_PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python .ci/lowest-versions.py > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable ".[test]"
+	.venv-oldest/bin/python $(COMPILE)
+	.venv-oldest/bin/python $(QUICK)
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --editable ".[test]"
+	.venv-newest/bin/python $(COMPILE)
+	.venv-newest/bin/python $(QUICK)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

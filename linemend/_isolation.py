@@ -1,4 +1,6 @@
-"""Our top-level packages have common names. A user's own `models.py` must not stand in for one."""
+"""Our top-level packages have common names. A user's own `models.py` must not stand in for one,
+nor may the `agents/` that another distribution installs over ours.
+"""
 
 import os
 import sys
@@ -7,10 +9,15 @@ from importlib.util import find_spec
 
 _PACKAGES = ("agents", "models", "simfeed", "streams")
 _HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+_MARKER = b"Private: import from `linemend`."
+"""It is in each `__init__.py`, which is the file that another package of the same name overwrites."""
 
 
 def prefer_own_packages() -> None:
     """For the command, which owns its process: search linemend's folder before any with a clashing name."""
+    if damage := _damage():
+        print(f"Error: {damage}", file=sys.stderr)
+        sys.exit(2)
     sys.path[:] = _ours_first(sys.path)
     # Child processes build their own search path, from these.
     os.environ["PYTHONSAFEPATH"] = "1"
@@ -20,12 +27,29 @@ def prefer_own_packages() -> None:
 
 def require_own_packages() -> None:
     """For the library, which may not take a name from the program that imports it: say what clashes."""
+    if damage := _damage():
+        raise ImportError(damage)
     for name in _PACKAGES:
         if (place := _place_of(name)) and not _is_ours(place, name):
             raise ImportError(
                 f"{place} hides linemend's own package {name!r}. Rename it or move it into a package of "
                 "yours, or use the linemend command, which is not affected."
             )
+
+
+def _damage() -> str | None:
+    for name in _PACKAGES:
+        try:
+            with open(os.path.join(_HOME, name, "__init__.py"), "rb") as file:
+                if _MARKER in file.read():
+                    continue
+        except FileNotFoundError:
+            pass
+        return (
+            f"{os.path.join(_HOME, name)} is no longer linemend's own package {name!r}: another distribution "
+            "has overwritten or removed it. Install linemend in an environment of its own, as pipx does."
+        )
+    return None
 
 
 def _ours_first(folders: list[str]) -> list[str]:

@@ -11,6 +11,14 @@ pytest.register_assert_rewrite("tests.streams.kafka.faults")
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
+_SLOW_FIXTURES = {"broker", "browser", "secure"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

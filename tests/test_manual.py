@@ -7,12 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
+from linemend._cli.kafka_options import kafka_options
+from linemend._cli.outputs import force_option
 from linemend._cli.root import COMMANDS, root
+from linemend._cli.web_options import web_options
 from tests.conftest import ROOT
 
 PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+SHARED_FLAGS = {kafka_options: "kafka.md", web_options: "control-room.md", force_option: "reference.md"}
 
 
 def blocks(page, language):
@@ -66,10 +71,19 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+def flags_on(page):
+    return set(re.findall(r"--[a-z-]+", PAGES[ROOT / "docs" / page]))
+
+
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_and_flag_is_documented(name):
-    assert f"[`{name}`]" in PAGES[ROOT / "docs" / "reference.md"]
-    documented = set(re.findall(r"--[a-z-]+", "".join(PAGES.values())))
-    for parameter in root.get_command(None, name).params:
-        if parameter.param_type_name == "option":
-            assert documented & {*parameter.opts, *parameter.secondary_opts}, parameter.opts
+def test_every_flag_is_on_the_page_of_its_command(name):
+    """Flags that several commands share stand once, on the page of their subject."""
+    link = re.search(rf"^\| \[`{name}`\]\(([^)#]*)", PAGES[ROOT / "docs" / "reference.md"], re.MULTILINE)
+    assert link, "the reference's table of commands lacks it"
+    documented = flags_on(link[1] or "reference.md")
+    flags = [each for each in root.get_command(None, name).params if each.param_type_name == "option"]
+    for add_flags, page in SHARED_FLAGS.items():
+        shared = {flag for each in click.command()(add_flags(lambda: None)).params for flag in each.opts}
+        if shared <= {flag for each in flags for flag in each.opts}:
+            documented |= shared & flags_on(page)
+    assert [each.opts for each in flags if not documented & {*each.opts, *each.secondary_opts}] == []

@@ -45,6 +45,7 @@ def labels_by_metric():
     return {sample.name: set(sample.labels) for sample in fleet.samples()} | {"up": set()}
 
 
+@pytest.mark.slow
 def test_the_rules_pass_their_cases():
     run("promtool", "test", "rules", "alerts.test.yml")
 
@@ -61,6 +62,7 @@ def test_every_rule_links_to_its_runbook_entry():
         assert f"\n### {name}\n" in RUNBOOK.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_configurations_are_valid_and_route_by_severity():
     run("promtool", "check", "config", "prometheus.yml")
     for severity, receiver in (("critical", "shift"), ("warning", "engineering")):
@@ -70,6 +72,7 @@ def test_the_configurations_are_valid_and_route_by_severity():
         assert routed.split() == [receiver]
 
 
+@pytest.mark.slow
 def test_the_dashboards_queries_parse(tmp_path):
     rules = [{"record": f"panel:{number}", "expr": query} for number, query in enumerate(PANEL_QUERIES)]
     (tmp_path / "panels.yml").write_text(yaml.safe_dump({"groups": [{"name": "panels", "rules": rules}]}))

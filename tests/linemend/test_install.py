@@ -34,6 +34,7 @@ def run_demo(command, folder, **env):
     assert "<svg" in (folder / "linemend-demo" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(1200)
 def test_from_a_wheel_in_a_read_only_folder_and_from_a_git_url(tmp_path):
     """One test, because the two installs share an environment whose dependencies are slow to fetch."""

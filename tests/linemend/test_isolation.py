@@ -1,12 +1,13 @@
 """A user's own modules, named like ours, break neither the command nor its children."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 
-from tests.conftest import LINEMEND
+from tests.conftest import LINEMEND, ROOT
 from tests.linemend.files.savings import PAPER, save
 
 CHILDREN = """
@@ -46,6 +47,23 @@ def test_child_processes(run, path):
 def test_the_library_names_the_clash(run, tmp_path):
     result = run(sys.executable, "-c", "from linemend import solve")
     assert f"ImportError: {tmp_path / 'agents'} hides linemend's own package 'agents'" in result.stderr
+
+
+@pytest.mark.parametrize("left", ["__version__ = '1.0'", None], ids=["installed", "uninstalled again"])
+def test_another_distribution_in_the_same_folder_is_named(tmp_path, left):
+    for name in ("linemend", "agents", "models", "simfeed", "streams"):
+        (tmp_path / name).mkdir()
+        shutil.copy(ROOT / name / "__init__.py", tmp_path / name)
+    for name in ("__main__.py", "_isolation.py"):
+        shutil.copy(ROOT / "linemend" / name, tmp_path / "linemend")
+    theirs = tmp_path / "agents" / "__init__.py"
+    theirs.write_text(left) if left else theirs.unlink()
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONSAFEPATH"}
+    for arguments, status in ((["-m", "linemend", "--help"], 2), (["-c", "from linemend import solve"], 1)):
+        command = [sys.executable, *arguments]
+        result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert result.returncode == status
+        assert f"{theirs.parent} is no longer linemend's own" in result.stderr and "pipx" in result.stderr
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["check", PAPER, PAPER / "events.jsonl"]])

@@ -133,6 +133,7 @@ def test_dead_letters_add_up_and_lag_is_replaced(fleet):
     assert fleet.value("consumer_lag_messages") == 3
 
 
+@pytest.mark.slow
 def test_promtool_accepts_it_and_names_stay_text(fleet):
     shift = SmallShift('a "quoted" \\ <line>\n€')
     fleet.add(shift, shift.to_failure()).feed(Rejected("not JSON", "events.jsonl:1", "{"))

@@ -4,6 +4,8 @@ import random
 import socket
 from types import SimpleNamespace
 
+import pytest
+
 from deploy.kafka import LocalCluster
 from linemend._files.line.folder import write_line_folder
 from streams.kafka.cluster import clients
@@ -13,6 +15,7 @@ from tests.rig import Rig
 from tests.streams.kafka.cluster_faults import QUICK_FAILOVER, frozen, leader_of, wait_until_dropped
 
 
+@pytest.mark.slow
 def test_plans_go_on_while_the_groups_coordinator_is_frozen(tmp_path):
     line, schedule, events = fading_delay()
     write_line_folder(tmp_path / "small", line, schedule)
