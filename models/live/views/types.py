@@ -61,9 +61,28 @@ class ChangeView:
     to_start: float
 
 
+class LotEffect(NamedTuple):
+    """What a command does to one lot. A finish is None while the lot is in no plan."""
+
+    lot: str
+    order: str | None
+    ship_date: float | None
+    finish_before: float | None
+    finish: float | None
+    added_minutes: float
+    """Delay, summed over its steps. It is negative for a lot that gains."""
+
+
+class Margin(NamedTuple):
+    lot: str
+    window: str
+    spare_before_minutes: float | None
+    spare_minutes: float
+
+
 @dataclass(frozen=True, slots=True)
 class CommandPreview:
-    """The whole line's best plan without a command, and with it. Minutes are not weighted."""
+    """The plan in force, against the one that a command would bring. Minutes are not weighted."""
 
     delay_before: float
     delay_after: float
@@ -71,6 +90,15 @@ class CommandPreview:
     """The lot, window and overrun of each break that the command adds."""
     saved: tuple[tuple[str, str, float], ...]
     changes: tuple[ChangeView, ...]
+    lots: tuple[LotEffect, ...] = ()
+    """The commanded lot and each other that gains or pays, those that gain first."""
+    tightened: tuple[Margin, ...] = ()
+    """Windows that still hold, but lose time that their risk margin needs."""
+    ended: tuple[LineCommand, ...] = ()
+    """The commands in force that it ends."""
+    held_up_by: str | None = None
+    """Why the commanded lot is no sooner than it is."""
+    promise: str = ""
 
 
 @dataclass(frozen=True, slots=True)
