@@ -39,10 +39,14 @@ class LotReader:
         """Take the newest report. Returns the visit that it started, finished or aborted."""
         return _RULES[report.move](self, report)
 
-    def read_again(self, asked: LotReport | None = None) -> Visit | None:
-        """Take all the reports afresh. Returns what `read` gives for `asked`."""
+    def forget(self) -> None:
+        """Go back to before the first report."""
         self._record.forget_progress()
         self._route, self._learning = self._state.route(self._lot), False
+
+    def read_again(self, asked: LotReport | None = None) -> Visit | None:
+        """Take all the reports afresh. Returns what `read` gives for `asked`."""
+        self.forget()
         answer = None
         for report in self._record.reports:
             visit = self.read(report)
@@ -157,11 +161,19 @@ class LotReader:
             record.hold_ends[reason] = report.until
 
     def _release(self, report: LotReport) -> None:
-        """A reason that no hold has can only mean the hold that gave none."""
-        holds, reason = self._record.holds, (report.reason or "").casefold()
-        ended = [known for known in holds if not reason or known.casefold() == reason]
-        for known in ended or [""]:
-            holds.pop(known, None)
+        """A reason that none of the lot's holds has had is the release's own, and tells no hold apart."""
+        record, reason = self._record, (report.reason or "").casefold()
+        names_a_hold = reason and any(
+            known.move == "hold" and known.time <= report.time and (known.reason or "").casefold() == reason
+            for known in record.reports
+        )
+        holds = record.holds
+        if names_a_hold:
+            record.holds = {known: since for known, since in holds.items() if known.casefold() != reason}
+        elif reason and "" in holds:
+            del holds[""]
+        else:
+            holds.clear()
 
     def _scrap(self, report: LotReport) -> None:
         record, units = self._record, self._units()

@@ -7,7 +7,7 @@ from models.closures import disjoint, paused_minutes
 from models.live.state import Head, LineState, MachineRecord, MachineReport
 from models.live.state.machines import BY_TIME, Announcement
 from models.recovery.problem import ClosedPeriod
-from models.telemetry.events import PlannedDown
+from models.telemetry.events import MachineState, PlannedDown
 
 _MOST_REPORTS = 64
 _MOST_REPAIRS = 9
@@ -16,6 +16,14 @@ _SLOW_RUNS, _SLOW_PACE, _SLOW_DEVIATIONS = 2, 1.3, 2.5
 _LEAST_PACES, _MOST_PACES, _PACES_A_ROUND = 3, 40, 8
 _MEDIAN_TO_STANDARD_DEVIATION = 1.48
 _MOST_SCATTER = 0.3
+
+
+def take_state(state: LineState, event: MachineState) -> bool:
+    """False if it adds nothing."""
+    down = event.state == "down"
+    return take_report(
+        state, event.machine, MachineReport(event.time, down, event.expected_up if down else None)
+    )
 
 
 def take_report(state: LineState, name: str, report: MachineReport) -> bool:
@@ -29,8 +37,9 @@ def take_report(state: LineState, name: str, report: MachineReport) -> bool:
         reports.append(report)
     elif report not in reports:
         insort(reports, report, key=BY_TIME)
-        reports = _without_heartbeats(reports)
-    del reports[:-_MOST_REPORTS]
+        reports = _without_heartbeats(reports) if state.forgets else reports
+    if state.forgets:
+        del reports[:-_MOST_REPORTS]
     if reports == machine.reports:
         return False
     state.changed_machines.add(name)

@@ -58,8 +58,14 @@ def _can_leave(state: LineState, lot: str, record: LotRecord, cutoff: float) -> 
     route = state.route(lot)
     if not route:
         return all(at + state.windows[name].max_minutes < cutoff for name, at in record.opened.items())
-    if route[-1].finish >= cutoff:
+    if route[-1].finish >= cutoff or (record.scrapped and _due_until(state, lot) >= cutoff):
         return False
     position = position_of(state, lot, route)
     planned = any((lot, step.visit) in state.slots[step.operation] for step in route)
     return position.done == len(route) or (position.presumed and not planned and not record.holds)
+
+
+def _due_until(state: LineState, lot: str) -> float:
+    """The last scheduled finish of the lot, and of those to be made from it."""
+    later = (_due_until(state, child) for child in state.schedule.children.get(lot, ()))
+    return max([state.schedule.routes[lot][-1].finish if lot in state.schedule.routes else 0.0, *later])

@@ -41,6 +41,8 @@ class LineState:
         """As it was published, or read from the line folder."""
         self.schedule = schedule
         """The master schedule with the lots' amendments."""
+        self.forgets = True
+        """A live line keeps only recent reports. A history keeps them all."""
         self.head = Head()
         self.machines = {machine: MachineRecord() for machine in line.machines}
         self.lots: dict[str, LotRecord] = {}
@@ -97,6 +99,18 @@ class LineState:
         listed = self.lots.get(record.source or lot)
         share = record.share / (listed.amendment.share if listed and listed.amendment else 1)
         return [replace(step, lot=lot, process=self._shared(step, share)) for step in steps]
+
+    def unmade_since(self, lot: str) -> float | None:
+        """When the last of the lots that it was to be made from was scrapped, or could not be made."""
+        record, times = self.lots.get(lot), []
+        if record is not None and record.visits:
+            return None
+        for parent in self.schedule.parents.get(lot, ()):
+            known = self.lots.get(parent)
+            if (time := (known and known.scrapped_at) or self.unmade_since(parent)) is None:
+                return None
+            times.append(time)
+        return max(times, default=None)
 
     def amend(self) -> None:
         amendments = {lot: record.amendment for lot, record in self.lots.items() if record.amendment}
