@@ -22,6 +22,18 @@ class Violation:
     cause: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class UnitUse:
+    """One unit of a resource, held for a run or for the conversion before it."""
+
+    resource: str
+    unit: int
+    """From 1. Unit n is the one that `free_at[n - 1]` speaks of."""
+    start: float
+    finish: float
+    during: Literal["run", "conversion"] = "run"
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StepAssignment(Assignment):
     """A row of a whole-line plan."""
@@ -30,6 +42,10 @@ class StepAssignment(Assignment):
     visit: int = 1
     held_for: str | None = None
     """The window for whose sake it starts later than it could."""
+    place: int | None = None
+    """From 1, on a machine with several."""
+    units: tuple[UnitUse, ...] = ()
+    """The lots of a load list the same ones."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -73,12 +89,15 @@ class LinePlan(Plan):
 
     assignments: tuple[StepAssignment, ...]
     violations: tuple[StepViolation, ...]
+    ship_cost_minutes: float = 0.0
+    """Each minute past a ship date, times its price."""
 
 
 def rank(plan: Plan) -> tuple[int, float, float, int]:
-    """Broken windows, minutes past their limits, weighted delay and lots moved. Lower is better."""
+    """Broken windows, minutes past their limits, weighted delay and ship cost, lots moved. Lower wins."""
     overrun = sum(violation.overrun_minutes for violation in plan.violations)
-    return len(plan.violations), round(overrun, 4), round(plan.weighted_delay_minutes, 4), plan.moved_lots
+    cost = plan.weighted_delay_minutes + (plan.ship_cost_minutes if isinstance(plan, LinePlan) else 0.0)
+    return len(plan.violations), round(overrun, 4), round(cost, 4), plan.moved_lots
 
 
 _Plan = TypeVar("_Plan", bound=Plan)

@@ -40,6 +40,8 @@ def plan_to_json(plan: Plan) -> Json:
     data = asdict(plan)
     data["assignments"] = [_present(row) for row in data["assignments"]]
     data["violations"] = list(data["violations"])
+    if not data.get("ship_cost_minutes"):
+        data.pop("ship_cost_minutes", None)
     return data
 
 
@@ -73,4 +75,5 @@ def _to_json(value: Any) -> Any:
 
 
 def _present(row: Json) -> Json:
-    return {key: value for key, value in row.items() if value is not None}
+    given = ((key, value) for key, value in row.items() if value not in (None, ()))
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in given}
