@@ -125,6 +125,10 @@ class LineCommand:
     """Given for `ship`."""
     order: str | None = None
     quantity: float | None = None
+    preview: str | None = None
+    """The token of the preview that was confirmed."""
+    promise: str | None = None
+    """That preview's plan, packed. Only the line log carries it."""
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -144,6 +148,7 @@ class LineCommand:
             ship_date=_written(self.ship_date),
             order=self.order,
             quantity=self.quantity,
+            preview=self.preview,
         )
 
 

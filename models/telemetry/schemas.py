@@ -68,6 +68,7 @@ class LineCommandMessage(TypedDict):
     ship_date: NotRequired[datetime | None]
     order: NotRequired[str | None]
     quantity: NotRequired[Annotated[float, Field(ge=0)] | None]
+    preview: NotRequired[Annotated[str, Field(max_length=100)] | None]
 
 
 class MasterScheduleMessage(TypedDict):

@@ -32,7 +32,7 @@ ESSENTIAL_EVENT_FIELDS = (
     "move",
     *TIME_FIELDS,
 )
-COMMAND_FIELDS = ("by", "weight", "note", "ship_date", "order")
+COMMAND_FIELDS = ("by", "weight", "note", "ship_date", "order", "preview")
 """These mean something only beside a `command`."""
 EVENT_FIELDS = (
     *ESSENTIAL_EVENT_FIELDS,

@@ -70,7 +70,11 @@ def take_move(state: LineState, event: LotMove) -> Effects:
 def read_all_again(state: LineState) -> None:
     """After the routes have changed. What the runs have taught stays."""
     for lot in list(state.lots):
-        _read_again(state, lot, Effects(), teaches=False)
+        read_lot_again(state, lot)
+
+
+def read_lot_again(state: LineState, lot: str) -> None:
+    _read_again(state, lot, Effects(), teaches=False)
 
 
 def _is_retired(state: LineState, event: LotMove) -> bool:
