@@ -16,19 +16,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 VERSION = "4.1.0"
-_POM = f"""<project>
+_LOGGER = "org.slf4j:slf4j-simple:1.7.36"
+_POM = """<project>
   <modelVersion>4.0.0</modelVersion>
-  <groupId>linemend</groupId><artifactId>local-kafka</artifactId><version>1</version>
-  <dependencies>
-    <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{VERSION}</version>
-    </dependency>
-    <dependency>
-      <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
-    </dependency>
-  </dependencies>
+  <groupId>linemend</groupId><artifactId>local</artifactId><version>1</version>
+  <dependencies>{}</dependencies>
 </project>
 """
+_DEPENDENCY = "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
 _DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1"
 _START_SECONDS = 240
 
@@ -45,19 +40,25 @@ def free_port() -> int:
 
 def jars() -> Path:
     """Kafka and its dependencies."""
+    return cached_jars(f"kafka-{VERSION}", f"org.apache.kafka:kafka_2.13:{VERSION}")
+
+
+def cached_jars(name: str, *artifacts: str) -> Path:
+    """These Maven artifacts, as GROUP:NAME:VERSION, with their dependencies and a logger."""
 
     def fetch(scratch: Path, folder: Path) -> None:
-        (scratch / "pom.xml").write_text(_POM)
+        needs = (_DEPENDENCY.format(*artifact.split(":")) for artifact in (*artifacts, _LOGGER))
+        (scratch / "pom.xml").write_text(_POM.format("".join(needs)))
         maven(scratch, "copy-dependencies", f"-DoutputDirectory={folder}", "-DincludeScope=runtime")
 
-    return cached(f"kafka-{VERSION}", fetch)
+    return cached(name, fetch)
 
 
 def cached(name: str, fetch: Callable[[Path, Path], None]) -> Path:
     """A folder in the user's cache. The first call has `fetch` fill it, given a scratch folder and it."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "linemend"
     cache.mkdir(parents=True, exist_ok=True)
-    with (cache / "kafka.lock").open("w") as lock:
+    with (cache / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (cache / name).exists():
             with tempfile.TemporaryDirectory(dir=cache) as scratch:
@@ -110,6 +111,7 @@ class LocalKafka:
             "transaction.state.log.min.isr": "1",
             "transaction.state.log.num.partitions": "1",
             "log.cleaner.dedupe.buffer.size": str(2**24),
+            "log.cleaner.backoff.ms": "500",
             "group.initial.rebalance.delay.ms": "0",
             "group.min.session.timeout.ms": "1000",
             **(properties or {}),

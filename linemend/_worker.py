@@ -9,6 +9,7 @@ import platform
 import signal
 import sys
 from collections.abc import Mapping
+from contextlib import redirect_stderr
 from functools import partial
 from typing import Literal, NoReturn
 
@@ -23,11 +24,12 @@ from models.line import Line
 from models.recovery.options import SolveOptions
 from models.recovery.solve import warm_up
 from models.schedule import Schedule
-from streams.kafka.cluster.refusals import WriteRefused
+from streams.kafka.cluster.refusals import Unreadable, WriteRefused
 from streams.kafka.cluster.settings import KafkaSettings
 from streams.kafka.context import WorkerSetup
 from streams.kafka.page_source import WorkerDesk
 from streams.kafka.worker import Worker
+from streams.logs import LoggedText
 from streams.metrics import Metrics
 
 _M_ARENA_MAX = -8  # from glibc's malloc.h
@@ -45,15 +47,18 @@ def run_worker(
     session_timeout: float,
     start_from: Mapping[str, float],
     web: WebSettings,
+    max_transaction_seconds: float,
 ) -> NoReturn:
     operations = OperationAgent(strategy, options, refining)
+    line_agent = partial(LineAgent, strategy=strategy)
     setup = WorkerSetup(
-        kafka, lines, partial(LineAgent, strategy=strategy), operations, clock, session_timeout, start_from
+        kafka, lines, line_agent, operations, clock, session_timeout, start_from, max_transaction_seconds
     )
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # until it runs, there is nothing to save
     _share_one_heap()
     worker = Worker(setup)
-    warm_up()
+    with redirect_stderr(LoggedText()):  # a first run tells of its compiling
+        warm_up()
     favour_the_loop()
     status = 0
     try:
@@ -61,7 +66,7 @@ def run_worker(
     except InputError as error:
         log.error("%s", error)
         status = 2
-    except WriteRefused as error:
+    except (WriteRefused, Unreadable) as error:
         log.error("%s", error)
         status = 1
     except Exception:

@@ -1,5 +1,6 @@
 """JSON logs on standard error, one object a line."""
 
+import io
 import logging
 import sys
 from collections.abc import Iterable
@@ -74,6 +75,15 @@ def start_logging(level: str, secrets: Iterable[str | None]) -> None:
         logging.getLogger(package).setLevel(level.upper())
     # Faust logs under the name of our subclasses.
     logging.getLogger("streams.kafka.guards").setLevel(logging.WARNING)
+
+
+class LoggedText(io.StringIO):
+    """Stands in for standard error, so that what is printed there becomes log lines too."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            log.info("%s", text.strip())
+        return len(text)
 
 
 def log_output(output: Output) -> None:

@@ -1,3 +1,4 @@
+import socket
 import subprocess
 from pathlib import Path
 
@@ -54,3 +55,11 @@ def broker(tmp_path_factory):
 def rig(broker, tmp_path):
     with Rig(broker, tmp_path) as rig:
         yield rig
+
+
+@pytest.fixture
+def dead_address():
+    """It refuses every connection, and no other program can take it meanwhile."""
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{reserved.getsockname()[1]}"

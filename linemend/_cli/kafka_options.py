@@ -21,6 +21,7 @@ _KAFKA_SETTINGS = [field.name for field in fields(KafkaSettings) if field.name n
 _WORKER_SETTINGS = [
     *("clock", "strategy", "seed", "refine_seconds", "session_timeout", "start_from", "log_level"),
     *("web_host", "web_port", "web_token", "web_open", "web_command_token"),
+    "max_transaction_seconds",
 ]
 
 

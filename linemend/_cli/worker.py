@@ -44,6 +44,13 @@ from streams.kafka.cluster.settings import KafkaSettings
     help="How soon the lines of a dead worker go to another.",
 )
 @setting(
+    "--max-transaction-seconds",
+    type=click.FloatRange(3, 86_400),
+    default=120.0,
+    metavar="SECONDS",
+    help="A producer's transaction that stays open for longer raises an alert.",
+)
+@setting(
     "--start-from",
     metavar="TIME",
     help="On a line's first start, earlier events build its state and publish nothing. It may be `now`.",
@@ -59,6 +66,7 @@ def command(
     seed: int,
     refine_seconds: float,
     session_timeout: float,
+    max_transaction_seconds: float,
     start_from: str | None,
     log_level: str,
     web: WebSettings,
@@ -76,7 +84,18 @@ def command(
 
     options = SolveOptions(seed=seed, threads=1)
     refining = SolveOptions(seed=seed, threads=1, time_limit=refine_seconds) if refine_seconds else None
-    run_worker(kafka, lines, strategy, options, refining, clock, session_timeout, starts, web)
+    run_worker(
+        kafka,
+        lines,
+        strategy,
+        options,
+        refining,
+        clock,
+        session_timeout,
+        starts,
+        web,
+        max_transaction_seconds,
+    )
 
 
 def _read_start(text: str, line: Line) -> float:

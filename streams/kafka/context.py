@@ -32,6 +32,8 @@ class WorkerSetup:
     session_timeout: float = 10.0
     start_from: Mapping[str, float] = field(default_factory=dict)
     """By line: when a line with no stored state begins to publish."""
+    max_transaction_seconds: float = 120.0
+    """A producer's transaction that stays open for longer is reported."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from streams.kafka.cluster.clients import administer, consumer_client
 from streams.kafka.cluster.layout import optional_topic
 from streams.kafka.cluster.settings import TELEMETRY_TOPICS, KafkaSettings
 from streams.kafka.cluster.topics import look_up, refuse
-from streams.kafka.intake.formats import RecordDecoder
+from streams.kafka.intake.formats import RecordDecoder, Wanted
 from streams.kafka.intake.registry import RegistryDown
 from streams.kafka.intake.reorder import MOST_HELD, Received, Reorderer
 
@@ -88,12 +88,12 @@ class TopicReader:
                         )
         return bool(fetched)
 
-    def _learn(self, schema_ids: set[int], follow: bool, stopped: Callable[[], bool]) -> bool:
+    def _learn(self, wanted: set[Wanted], follow: bool, stopped: Callable[[], bool]) -> bool:
         """With `follow` it waits for the registry, and gives False if it is stopped meanwhile."""
         said = None
         while not stopped():
             try:
-                self._decoder.learn(schema_ids)
+                self._decoder.learn(wanted)
                 return True
             except RegistryDown as error:
                 if not follow:

@@ -14,7 +14,7 @@ from streams.kafka.app import add_agent, add_tables, build_app
 from streams.kafka.checkpoint.fence import Fence, Fenced
 from streams.kafka.checkpoint.outbox import Outbox, Sent, Write
 from streams.kafka.checkpoint.tables import ALL_TABLES, Tables
-from streams.kafka.cluster.refusals import SEE_TOPICS, refusal
+from streams.kafka.cluster.refusals import SEE_TOPICS, Unreadable, refusal
 from streams.kafka.cluster.settings import LINE_LOG
 from streams.kafka.cluster.topics import ensure_worker_topics
 from streams.kafka.context import Context, WorkerSetup
@@ -29,6 +29,7 @@ from streams.observer import Observer
 _STOP_SECONDS = 8.0
 _HANDOVER_SECONDS = 50.0  # inside the 60 that the group waits for a member to rejoin
 _STUCK_SECONDS = 120.0
+_RECOVERED_SECONDS = 3.0
 _WATCH_SECONDS = 0.25
 _VANISHED_SECONDS = 6.0  # a broker that has just started may not know every topic yet
 _MOST_FAILED_SESSIONS = 8
@@ -83,7 +84,8 @@ class Worker:
     def ready(self) -> bool:
         if self._session is None or self._consumer is None:
             return False
-        return self._consumer.in_touch() and not self._session.intake.sight.lacks_schema
+        fetching = monotonic() > self._consumer.last_error + _RECOVERED_SECONDS
+        return fetching and self._consumer.in_touch() and not self._session.intake.sight.lacks_schema
 
     async def on_close(self) -> None:
         await self._end_session(_HANDOVER_SECONDS)
@@ -118,8 +120,10 @@ class Worker:
         inputs = sum(partition.topic in self.topics.inputs for partition in spans)
         log.info("ready", extra={"lines": list(self.runners), "input_partitions": inputs})
 
-    def on_error(self, error: KafkaError) -> None:
-        if refused := refusal(error, self.setup.kafka.group, self.setup.session_timeout):
+    def on_error(self, error: KafkaError | Unreadable) -> None:
+        if isinstance(error, Unreadable):
+            self._fail(error)
+        elif refused := refusal(error, self.setup.kafka.group, self.setup.session_timeout):
             self._fail(refused)
         else:
             log.warning("Kafka gave an error; trying again", extra={"cause": repr(error)})

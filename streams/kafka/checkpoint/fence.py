@@ -10,7 +10,12 @@ from collections.abc import Collection, Iterable
 from time import monotonic
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import IllegalOperation, KafkaError, TransactionalIdAuthorizationFailed
+from aiokafka.errors import (
+    IllegalOperation,
+    InvalidTransactionTimeout,
+    KafkaError,
+    TransactionalIdAuthorizationFailed,
+)
 
 from streams.kafka.checkpoint.outbox import Sent, Write
 from streams.kafka.cluster.refusals import SEE_TOPICS, WriteRefused
@@ -19,6 +24,7 @@ from streams.kafka.guards.producer import GuardedProducer, discard
 
 _DEFAULT_REPLICAS = 3  # of Kafka's transaction log, which a smaller cluster cannot make
 _COORDINATOR_SECONDS = 20.0
+_TIMEOUT_SECONDS = (60, 30, 15, 5)  # the first that the broker allows
 
 log = logging.getLogger(__name__)
 
@@ -33,17 +39,23 @@ class Fence:
         """False on a cluster that gives this worker no transactions."""
         self._settings = settings
         self._producers = producers
+        self._timeouts = list(_TIMEOUT_SECONDS)
         self._claimed: dict[int, AIOKafkaProducer] = {}
 
     async def claim(self, partitions: Collection[int]) -> None:
         """Call it before the tables are read."""
         await self.release()
-        if self.stands and partitions:
+        while self.stands and partitions and not self._claimed:
             try:
                 await self._claim(partitions)
             except TransactionalIdAuthorizationFailed:
                 ids = self._settings.transactional_id("*")
                 self._go_without(f"this login may not write the transactional ids {ids}. {SEE_TOPICS}")
+            except InvalidTransactionTimeout:
+                await self.release()
+                refused = self._timeouts.pop(0)
+                if not self._timeouts:
+                    self._go_without(f"raise the broker's transaction.max.timeout.ms to {refused * 1000}")
         if not self.stands:
             await self.release()
             await self._producers.plain.flush()  # this worker's own last checkpoint
@@ -77,7 +89,10 @@ class Fence:
                 self._go_without("lower the broker's transaction.state.log.replication.factor and min.isr")
                 return
             await asyncio.sleep(0.2)
-        self._claimed = {partition: self._producers.transactional(name) for partition, name in names.items()}
+        self._claimed = {
+            partition: self._producers.transactional(name, self._timeouts[0])
+            for partition, name in names.items()
+        }
         starting = [asyncio.create_task(producer.start()) for producer in self._claimed.values()]
         try:
             await asyncio.gather(*starting)

@@ -9,6 +9,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 
 from models.errors import InputError
 from streams.kafka.cluster.settings import MAX_MESSAGE_BYTES, KafkaSettings
+from streams.kafka.guards.batches import guard_batches
 
 T = TypeVar("T")
 _CONNECT_MILLISECONDS = 7000
@@ -45,6 +46,7 @@ def producer_client(settings: KafkaSettings, **options: Any) -> Iterator[KafkaPr
 @contextmanager
 def consumer_client(settings: KafkaSettings, isolation: str = "read_committed") -> Iterator[KafkaConsumer]:
     """It joins no group and commits nothing."""
+    guard_batches()
     options = {
         "isolation_level": isolation,
         "enable_auto_commit": False,

@@ -8,16 +8,21 @@ from models.telemetry.events import LINE_COMMAND, MASTER_SCHEDULE
 from streams.kafka.cluster.settings import (
     INPUT_TOPICS,
     LINE_LOG,
-    MAX_MESSAGE_BYTES,
     OUTPUT_TOPICS,
     KafkaSettings,
 )
 
 _HOUR = 3_600_000
-_ROOMY = {"max.message.bytes": str(MAX_MESSAGE_BYTES)}
+# Confluent Cloud allows no message over 8 MiB, and no segment under 50 MiB.
+_ROOMY = {"max.message.bytes": str(2**23)}
 _LOG = {**_ROOMY, "cleanup.policy": "delete", "retention.ms": str(14 * 24 * _HOUR)}
 # Short segments let compaction run, which keeps a restart quick.
-_CHANGELOG = {**_ROOMY, "cleanup.policy": "compact", "segment.ms": str(_HOUR), "segment.bytes": str(2**25)}
+_CHANGELOG = {
+    **_ROOMY,
+    "cleanup.policy": "compact",
+    "segment.ms": str(_HOUR),
+    "segment.bytes": str(50 * 2**20),
+}
 # A line's schedule parts share a key, as do its commands, so compaction would ruin them. `record` needs the
 # old ones.
 _KEPT = {"cleanup.policy": "delete", "retention.ms": str(90 * 24 * _HOUR)}
@@ -29,6 +34,10 @@ class Topic:
     role: Literal["input", "output", "own"]
     configs: Mapping[str, str]
     """It is created with these. A `cleanup.policy` here is one without which data would be lost."""
+
+    @property
+    def needed_configs(self) -> dict[str, str]:
+        return {name: value for name, value in self.configs.items() if name == "cleanup.policy"}
 
     @property
     def worker_rights(self) -> tuple[str, ...]:

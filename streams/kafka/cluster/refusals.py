@@ -24,6 +24,16 @@ class WriteRefused(Exception):
         """The topic's settings or rights refuse it, so another try would fail too."""
 
 
+class Unreadable(Exception):
+    """Records that a client cannot unpack. Fetching them again would give the same bytes."""
+
+    def __init__(self, topic: str, partition: int, offset: int, error: Exception) -> None:
+        super().__init__(
+            f"{topic}[{partition}] cannot be read at offset {offset}: {error!r}. If a restart does not help, "
+            "move the consumer group past that batch with kafka-consumer-groups.sh --reset-offsets"
+        )
+
+
 def refusal(error: errors.KafkaError, group: str, session_timeout: float) -> InputError | None:
     """None for an error that may pass."""
     refused = f"Kafka refused the consumer group {group}"

@@ -115,6 +115,8 @@ class KafkaSettings:
     def _tls(self) -> ssl.SSLContext:
         try:
             context = ssl.create_default_context(cafile=self.tls_ca)
+            if self.tls_ca:  # from Python 3.13, a CA with no key usage would be refused; Java takes it
+                context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if self.tls_cert:
                 context.load_cert_chain(self.tls_cert, self.tls_key, password=b"")
         except OSError as error:

@@ -13,6 +13,8 @@ from streams.kafka.cluster.layout import Topic, optional_topic, own_topics, publ
 from streams.kafka.cluster.refusals import SEE_TOPICS
 from streams.kafka.cluster.settings import KafkaSettings
 
+_REFUSED_SETTING = (errors.PolicyViolationError, errors.InvalidConfigurationError)
+
 log = logging.getLogger(__name__)
 
 
@@ -109,20 +111,28 @@ def _create(
     found = look_up(admin, (topic.name for topic in topics))
     shape = {"num_partitions": partitions, "replication_factor": settings.replication or -1}
     missing = {
-        topic.name: {**shape, "configs": dict(topic.configs)}
+        topic.name: topic
         for topic in topics
         if not found[topic.name].partitions and found[topic.name].problem is None
     }
-    if not missing:
-        return found
+    configs = {name: dict(topic.configs) for name, topic in missing.items()}
     made = []
-    for result in admin.create_topics(missing, raise_errors=False)["topics"]:
-        error = errors.for_code(result["error_code"])
-        if error in (errors.NoError, errors.TopicAlreadyExistsError):  # another process may have been quicker
-            made.append(result["name"])
-        else:
+    while configs:
+        asked, configs = configs, {}
+        wanted = {name: {**shape, "configs": each} for name, each in asked.items()}
+        for result in admin.create_topics(wanted, raise_errors=False)["topics"]:
+            name, error = result["name"], errors.for_code(result["error_code"])
             cause = (result.get("error_message") or error.__name__).rstrip(".")
-            found[result["name"]] = Found(problem=f"missing, and Kafka refused to create it ({cause})")
+            if error in (errors.NoError, errors.TopicAlreadyExistsError):  # another process was quicker
+                made.append(name)
+            elif (
+                error in _REFUSED_SETTING
+                and (fewer := _without_refused(missing[name], asked[name], cause)) != asked[name]
+            ):
+                log.warning("topic setting left to the cluster", extra={"topic": name, "cause": cause})
+                configs[name] = fewer
+            else:
+                found[name] = Found(problem=f"missing, and Kafka refused to create it ({cause})")
     if made:
         admin.wait_for_topics(made, timeout_ms=60_000)
         # The broker that is asked next may not have heard of them yet.
@@ -131,6 +141,12 @@ def _create(
             for name, each in look_up(admin, made).items()
         }
     return found
+
+
+def _without_refused(topic: Topic, configs: dict[str, str], cause: str) -> dict[str, str]:
+    """Less the settings that the cluster's refusal names or, if it names none, all that can be spared."""
+    rest = {name: value for name, value in configs.items() if name not in cause}
+    return (rest if rest != configs else {}) | topic.needed_configs
 
 
 def _check_configs(admin: KafkaAdminClient, settings: KafkaSettings, topics: Sequence[Topic]) -> None:

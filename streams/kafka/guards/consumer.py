@@ -21,6 +21,8 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+from streams.kafka.cluster.refusals import Unreadable
+from streams.kafka.guards.batches import guard_batches
 from streams.kafka.guards.client import GuardedClient
 
 T = TypeVar("T")
@@ -79,7 +81,7 @@ class Owner(Protocol):
     def wanted(self) -> set[TP]:
         """The partitions for whose records there is room."""
 
-    def on_error(self, error: KafkaError) -> None:
+    def on_error(self, error: KafkaError | Unreadable) -> None:
         """The consumer tries again, unless the owner stops it."""
 
 
@@ -89,6 +91,7 @@ class GuardedThread(driver.AIOKafkaConsumerThread):
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         consumer = super()._create_worker_consumer(transport)
+        guard_batches()
         GuardedClient.guard(consumer._client)
         consumer._isolation_level = "read_committed"
         consumer._auto_offset_reset = "none"
@@ -117,6 +120,8 @@ class GuardedConsumer(driver.Consumer):
         self.epoch = 0
         self.last_turn = monotonic()
         self.last_outage = -inf
+        self.last_error = -inf
+        """When a fetch last failed, since the partitions were opened."""
         self._assigned: set[TP] | None = None
         self._assigned_at = -inf
         self._opening: asyncio.Task[None] | None = None
@@ -231,7 +236,8 @@ class GuardedConsumer(driver.Consumer):
             except OffsetOutOfRangeError:  # deleted before it was read: opening the partition again tells
                 self.rejoin()
                 await asyncio.sleep(_POLL_SECONDS)
-            except KafkaError as error:
+            except (KafkaError, Unreadable) as error:
+                self.last_error = monotonic()
                 self.owner.on_error(error)
                 await asyncio.sleep(_POLL_SECONDS)
 
@@ -262,6 +268,7 @@ class GuardedConsumer(driver.Consumer):
                     del unread[batch.partition]
         await self._on_client_thread(self._pause(changelogs))
         self._positions, self._was_open = {tp: span.start for tp, span in spans.items()}, True
+        self.last_error = -inf
         await self.owner.on_open(spans)
 
     async def _rewind(self, partitions: set[TP], changelogs: set[TP]) -> dict[TP, Span]:

@@ -22,9 +22,10 @@ class GuardedProducer(driver.Producer):
         """The one that writes outside transactions."""
         return self._ensure_producer()
 
-    def transactional(self, transactional_id: str) -> AIOKafkaProducer:
+    def transactional(self, transactional_id: str, timeout_seconds: int) -> AIOKafkaProducer:
         """Not yet started. It first calls the broker that answered last."""
         producer, client = self._new_producer(transactional_id), self.plain.client
+        producer._txn_manager.transaction_timeout_ms = timeout_seconds * 1000
         answering = client.cluster.broker_metadata(client.get_random_node())
         host = f"[{answering.host}]" if ":" in answering.host else answering.host
         producer.client._bootstrap_servers.insert(0, f"{host}:{answering.port}")

@@ -1,19 +1,16 @@
 """Avro records become JSON. No record takes more time or memory than its length warrants."""
 
 import io
-from decimal import Decimal
 from itertools import count
 from typing import Any
 
 import fastavro
 import orjson
-from fastavro.read import LOGICAL_READERS
 
 from models.parsing.names import BadValue
+from streams.kafka.intake.avro_values import with_our_reader
 
 _PAD = "linemend_pad"
-_SHORT_DECIMAL = "linemend-decimal"
-_MOST_DECIMAL_BYTES = 64
 _MOST_READS = 3000  # also the deepest nesting, which fastavro's compiled reader does not limit
 
 
@@ -27,12 +24,17 @@ class AvroReader:
         self._numbers = count()
         named: dict[str, Any] = {}
         for each in (*references, schema):
-            self._schema = fastavro.parse_schema(self._guarded(each), named_schemas=named)
+            # Only a record keeps the named types. One with a single field is encoded as that field is.
+            fields = [{"name": "value", "type": self._guarded(each)}]
+            wrapper = {"type": "record", "name": self._new_name(), "fields": fields}
+            self._schema = fastavro.parse_schema(wrapper, named_schemas=named)
 
     def to_json(self, body: bytes) -> bytes:
         stream = _CountedStream(body) if self._counted else io.BytesIO(body)
         try:
-            value = fastavro.schemaless_reader(stream, self._schema, None)
+            read: Any = fastavro.schemaless_reader(
+                stream, self._schema, None, handle_unicode_errors="replace"
+            )
         except BadValue:
             raise
         except EOFError:
@@ -42,24 +44,22 @@ class AvroReader:
             raise BadValue(f"the Avro record {cause} its schema: {str(error)[:200]}") from None
         if left := len(body) - stream.tell():
             raise BadValue(f"the Avro record does not fit its schema: {left} bytes are left over")
-        if type(value) is dict:
+        if type(value := read["value"]) is dict:
             value = {name: item for name, item in value.items() if item is not None and name != _PAD}
         try:
-            return orjson.dumps(value, default=_as_json, option=orjson.OPT_UTC_Z)
+            return orjson.dumps(value, default=_as_text)
         except orjson.JSONEncodeError as error:
             raise BadValue(f"the Avro record cannot be read: {error}") from None
 
     def _guarded(self, schema: Any) -> Any:
-        """The same encoding, with short decimals and, where needed, a read for every record and item."""
+        """The same encoding, with our logical types and, where needed, a read for each record and item."""
         if isinstance(schema, list):
             return [self._guarded(branch) for branch in schema]
         if not isinstance(schema, dict):
             return schema
-        schema = schema | {
+        schema = with_our_reader(schema) | {
             key: self._guarded(schema[key]) for key in ("type", "items", "values") if key in schema
         }
-        if schema.get("logicalType") == "decimal":
-            schema["logicalType"] = _SHORT_DECIMAL
         if "fields" in schema:
             # A default is of no use in reading, and a registry accepts some that fastavro refuses.
             fields = [
@@ -122,19 +122,5 @@ class _CountedStream(io.BytesIO):
         return super().read(size)
 
 
-def _read_decimal(data: bytes, schema: Any, _: object) -> Decimal:
-    if len(data) > _MOST_DECIMAL_BYTES:  # converting it would take quadratic time
-        raise BadValue(f"the Avro record has a decimal of {len(data)} bytes")
-    return Decimal(int.from_bytes(data, signed=True)).scaleb(-schema.get("scale", 0))
-
-
-def _as_json(value: object) -> object:
-    if isinstance(value, Decimal):
-        whole = value == value.to_integral_value() and abs(value) < 2**63
-        return int(value) if whole else float(value)
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    raise TypeError
-
-
-LOGICAL_READERS[f"bytes-{_SHORT_DECIMAL}"] = LOGICAL_READERS[f"fixed-{_SHORT_DECIMAL}"] = _read_decimal
+def _as_text(value: bytes) -> str:
+    return value.decode(errors="backslashreplace")

@@ -25,7 +25,7 @@ OPEN_TRANSACTION, UNREACHABLE, NEW_PARTITION, NO_REGISTRY = CAUSES = (
     "new-partition",
     "schema-registry",
 )
-_TRANSACTION_SECONDS = 3.0
+_TRANSACTION_SECONDS = 3.0  # how long other events wait for one
 _UNREACHABLE_SECONDS = 10.0
 _GIVE_UP_SECONDS = 60.0  # well past a change of leader
 _SETTLE_SECONDS = 3.0
@@ -75,8 +75,10 @@ class Sight:
         names: Mapping[str, str],
         read_to: Mapping[TP, int],
         observer: Observer,
+        max_transaction_seconds: float,
     ) -> None:
         """`names` gives our name for each topic, and `read_to` follows the reader."""
+        self._max_transaction_seconds = max_transaction_seconds
         self.lacks_schema: set[TP] = set()
         self._consumer = consumer
         self._names = names
@@ -95,7 +97,10 @@ class Sight:
         now, causes = monotonic(), Counter[tuple[str, str]]()
         for partition, state in self._partitions.items():
             state.update(self._consumer.extent(partition), self._read_to[partition], now)
-            if cause := NO_REGISTRY if partition in self.lacks_schema else state.cause:
+            cause = NO_REGISTRY if partition in self.lacks_schema else state.cause
+            # The lines must allow for what any transaction hides, but only an overlong one is a fault.
+            is_usual = cause == OPEN_TRANSACTION and now < state.moved + self._max_transaction_seconds
+            if cause and not is_usual:
                 causes[self._names[partition.topic], cause] += 1
         for topic, count in self._counts.items():
             if (added := self._consumer.partition_count(topic) - count) > 0:

@@ -40,7 +40,9 @@ class Intake:
         start = min(context.setup.start_from.values(), default=-inf) * 60_000
         self._history = {tp: start if span.committed is None else -inf for tp, span in spans.items()}
         """A bad record has no time of its own, so --start-from goes by its Kafka timestamp."""
-        self.sight = Sight(consumer, self._names, self._read_to, context.observer)
+        self.sight = Sight(
+            consumer, self._names, self._read_to, context.observer, context.setup.max_transaction_seconds
+        )
         self._stamps: dict[Source, int] = {}
         """The Kafka timestamp that each partition has been read to."""
         self._undecoded: deque[Batch] = deque()
@@ -101,9 +103,9 @@ class Intake:
 
     async def _learn_schemas(self, batch: Batch) -> None:
         said = None
-        while schema_ids := self._decoder.schemas_to_learn(batch.records):
+        while wanted := self._decoder.schemas_to_learn(batch.records):
             try:
-                await on_a_thread(lambda: self._decoder.learn(schema_ids))
+                await on_a_thread(lambda: self._decoder.learn(wanted))
                 break
             except RegistryDown as error:
                 if str(error) != said:

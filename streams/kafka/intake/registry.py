@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, urlsplit
+from uuid import UUID
 
 import orjson
 
@@ -17,9 +18,15 @@ _MOST_REFERENCES = 200
 _NOT_FOUND = range(40401, 40404)  # no such subject, version or schema
 _ACCEPT = "application/vnd.schemaregistry.v1+json, application/json"
 
+SchemaId = int | UUID
+
 
 class RegistryDown(Exception):
     """The registry gave no verdict, so the record may well be good."""
+
+
+class RegistryRefuses(RegistryDown):
+    """This login may not read that schema."""
 
 
 class NoSuchSchema(Exception):
@@ -44,9 +51,10 @@ class Registry:
         if login := settings.registry_login:
             self._headers["Authorization"] = "Basic " + base64.b64encode(":".join(login).encode()).decode()
 
-    def schema(self, schema_id: int) -> RegisteredSchema:
+    def schema(self, schema_id: SchemaId) -> RegisteredSchema:
         """Blocks. Raises NoSuchSchema or RegistryDown."""
-        answer, references = self._get(f"/schemas/ids/{schema_id}"), dict[str, str]()
+        by = "guids" if isinstance(schema_id, UUID) else "ids"
+        answer, references = self._get(f"/schemas/{by}/{schema_id}"), dict[str, str]()
         kind = answer.get("schemaType") or "AVRO"
         if kind == "AVRO":
             self._follow_references(answer, references, set())
@@ -59,7 +67,7 @@ class Registry:
             )
             if route not in asked and len(asked) < _MOST_REFERENCES:
                 asked.add(route)
-                named = self._get(route)
+                named = self._get(f"{route}?deleted=true")  # records outlive a soft delete
                 self._follow_references(named, found, asked)
                 found[route] = named["schema"]
 
@@ -82,7 +90,8 @@ class Registry:
             if status == 404 and answer.get("error_code") in _NOT_FOUND:  # a plain 404 is a wrong URL
                 raise NoSuchSchema(route)
         advice = "Is the login right?" if status in (401, 403) else "Is it up, and is the URL right?"
-        raise RegistryDown(f"the schema registry at {self.url} answered {route} with HTTP {status}. {advice}")
+        kind = RegistryRefuses if status in (401, 403) else RegistryDown
+        raise kind(f"the schema registry at {self.url} answered {route} with HTTP {status}. {advice}")
 
     def _connect(self) -> http.client.HTTPConnection:
         if self._tls is None:

@@ -10,7 +10,7 @@ import pytest
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as Pattern
 
-from deploy.kafka import LocalKafka, free_port
+from deploy.kafka import LocalKafka
 from tests.conftest import CASES
 from tests.rig import Rig, wait_for
 from tests.streams.kafka.faults import Plant, kill_repeatedly
@@ -40,6 +40,7 @@ def secure(tmp_path_factory):
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:plant;User:ANONYMOUS",  # the second is the broker itself
         "group.min.session.timeout.ms": "6000",
+        "transaction.max.timeout.ms": "20000",  # less than aiokafka asks for
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(folder / "both.pem"),
         "sasl.enabled.mechanisms": "SCRAM-SHA-512,PLAIN",
@@ -72,6 +73,7 @@ def test_every_command_logs_in_and_shows_no_secret(rig, cli):
     ]
     assert [run.returncode for run in runs] == [0, 0, 0], [run.stderr for run in runs]
     assert rig.wait_for_messages("recovery-plan")[0]["wait_delay_minutes"] == 1967.5
+    assert worker.metric("checkpoints_fenced") == 1
     assert worker.stop() == 0
     assert PASSWORD not in worker.log_path.read_text() + "".join(run.stdout + run.stderr for run in runs)
 
@@ -115,11 +117,10 @@ def test_no_offset_is_committed_for_writes_that_a_stalled_broker_has_not_confirm
 
 
 @pytest.mark.parametrize("command", [["worker"], ["record", "--out", "recorded"]])
-def test_an_unreachable_broker_is_named(cli, command):
-    address = f"127.0.0.1:{free_port()}"
-    run = cli(*command, PAPER, "--broker", address)
+def test_an_unreachable_broker_is_named(cli, command, dead_address):
+    run = cli(*command, PAPER, "--broker", dead_address)
     assert run.returncode == 2
-    assert f"cannot reach Kafka at {address}" in run.stderr
+    assert f"cannot reach Kafka at {dead_address}" in run.stderr
     assert "Traceback" not in run.stderr
 
 

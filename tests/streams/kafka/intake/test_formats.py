@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 from types import SimpleNamespace
+from uuid import UUID
 
 import orjson
 import pytest
@@ -22,6 +23,13 @@ LINE = line_of("A1", "B1", timezone="Asia/Kuala_Lumpur")
 BROKERS = ("127.0.0.1:9092",)
 HUGE = encoded("long", 2**60)
 STATE = as_avro(down(0, "A1", 100).to_message(), 1)
+DOWN = encoded("string", "A1") + encoded("string", "down")
+WHEN = encoded("long", int(down(0, "A1").time * 60_000))
+
+
+def state_with(**fields):
+    """Its records begin with DOWN."""
+    return record_of("State", machine="string", state="string", **fields)
 
 
 @pytest.fixture
@@ -35,8 +43,8 @@ def registry(monkeypatch):
 def decoder_for(registry, *lines):
     decoder = formats.RecordDecoder(KafkaSettings(BROKERS, schema_registry=registry.url), lines or [LINE])
 
-    def decode(value, topic="machine-state", key=None):
-        record = SimpleNamespace(key=key, value=value)
+    def decode(value, topic="machine-state", key=None, headers=()):
+        record = SimpleNamespace(key=key, value=value, headers=headers, timestamp=-1)
         decoder.learn(decoder.schemas_to_learn([record]))
         return decoder.decode(record, "here", topic)
 
@@ -71,7 +79,7 @@ def test_a_plants_own_record_with_a_reference_and_a_framed_key(registry, logical
         "quantity": {"type": "bytes", "logicalType": "decimal", "precision": 8, "scale": 2},
         "photo": "bytes",
     }
-    registry.routes["/subjects/tool/versions/3"] = {"schema": orjson.dumps(tool).decode()}
+    registry.routes["/subjects/tool/versions/3?deleted=true"] = {"schema": orjson.dumps(tool).decode()}
     registry.add(2, record_of("Move", **fields), references=[{"subject": "tool", "version": 3}])
     registry.add(3, "string")
     names = {"time": ("at",), "machine": ("tool.id",), "operation": ("tool.step",), "move": ("txn",)}
@@ -81,6 +89,81 @@ def test_a_plants_own_record_with_a_reference_and_a_framed_key(registry, logical
     decode = decoder_for(registry, replace(line, id="other"), line)
     events = decode(frame(2, body), "lot-move", key=frame(3, encoded("string", "small")))
     assert events == [replace(move(5, "X", "start", "O1", "A1"), quantity=90)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "per_second"),
+    [
+        ({"connect.name": "io.debezium.time.Timestamp"}, 10**3),
+        ({"connect.name": "io.debezium.time.MicroTimestamp"}, 10**6),
+        ({"connect.name": "io.debezium.time.NanoTimestamp"}, 10**9),
+        ({"logicalType": "local-timestamp-nanos"}, 10**9),
+    ],
+)
+def test_a_time_with_no_zone_is_in_the_lines(registry, kind, per_second):
+    registry.add(2, state_with(time=["null", {"type": "long", **kind}]))
+    wall = int(datetime(2026, 3, 2, 14, tzinfo=UTC).timestamp()) * per_second
+    assert decoder_for(registry)(frame(2, DOWN + b"\2" + encoded("long", wall))) == [down(0, "A1")]
+
+
+def test_a_union_of_references_and_a_bare_one(registry):
+    named = {"mes.Alarm": record_of("mes.Alarm", text="string")}
+    named["mes.State"] = state_with(time=MILLIS) | {"namespace": "mes"}
+    for name, schema in named.items():
+        registry.routes[f"/subjects/{name}/versions/1?deleted=true"] = {
+            "schema": orjson.dumps(schema).decode()
+        }
+    references = [{"subject": name, "version": 1} for name in named]
+    registry.add(2, list(named), references=references)
+    registry.add(3, "mes.State", references=references)
+    decode = decoder_for(registry)
+    assert decode(frame(2, b"\2" + DOWN + WHEN)) == decode(frame(3, DOWN + WHEN)) == [down(0, "A1")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "body"),
+    [
+        (MILLIS, encoded("long", 2**63 - 1)),
+        ({"type": "long", "logicalType": "local-timestamp-micros"}, encoded("long", -(2**63))),
+        ({"type": "int", "logicalType": "date"}, encoded("int", 2**31 - 1)),
+        ({"type": "int", "logicalType": "time-millis"}, encoded("int", -1)),
+        ({"type": "string", "logicalType": "uuid"}, encoded("string", "")),
+        ({"type": "bytes", "logicalType": "decimal", "precision": 2}, encoded("bytes", b"\1" * 99)),
+        ("string", encoded("bytes", b"caf\xe9")),
+    ],
+)
+def test_a_field_that_is_not_used_spoils_nothing(registry, kind, body):
+    registry.add(2, state_with(time=MILLIS, audit=kind))
+    assert decoder_for(registry)(frame(2, DOWN + WHEN + body)) == [down(0, "A1")]
+
+
+def test_a_guid_in_front_and_an_id_in_a_header(registry):
+    guid, decode = UUID(int=77), decoder_for(registry)
+    registry.routes[f"/schemas/guids/{guid}"] = registry.routes["/schemas/ids/1"]
+    assert decode(b"\1" + guid.bytes + STATE[5:]) == [down(0, "A1", 100)]
+    for named in (b"\1" + guid.bytes, STATE[:5]):
+        assert decode(STATE[5:], headers=[("__value_schema_id", named)]) == [down(0, "A1", 100)]
+
+
+@pytest.mark.parametrize(
+    ("key", "status"),
+    [((7).to_bytes(8), 503), ((1772431200000).to_bytes(8), 503), (frame(9, b"a real frame"), 403)],
+)
+def test_a_key_that_is_a_number_or_is_refused_stops_nothing(registry, key, status):
+    decode, event = decoder_for(registry), down(0, "A1", 100)
+    decode(STATE)
+    registry.failing = status
+    unnamed = orjson.dumps({name: value for name, value in event.to_message().items() if name != "line"})
+    assert [decode(value, key=key) for value in (STATE, unnamed, STATE)] == [[event]] * 3
+    assert len(registry.asked) <= 2
+
+
+def test_a_framed_key_waits_for_the_registry(registry):
+    decode = decoder_for(registry)
+    decode(STATE)
+    registry.failing = 503
+    with pytest.raises(RegistryDown):
+        decode(STATE, key=frame(9, encoded("string", "small")))
 
 
 CHAIN = record_of("Link", next=["null", "Link"])
@@ -102,8 +185,8 @@ DECIMAL = {"type": "bytes", "logicalType": "decimal", "precision": 8}
         (record_of("R", a={"type": "array", "items": record_of("Empty")}), HUGE, "too many items"),
         (CHAIN, b"\2" * 1_000_000, "nested too deeply"),
         (record_of("Loop", a="Loop"), b"", "nested too deeply"),
-        (record_of("R", a=DECIMAL), encoded("bytes", b"\1" * 1_000_000), "a decimal of 1000000 bytes"),
-        (record_of("R", a=MILLIS), HUGE, "does not fit"),
+        (state_with(time=DECIMAL), DOWN + encoded("bytes", b"\1" * 1_000_000), "a decimal of 1000000 bytes"),
+        (state_with(time=MILLIS), DOWN + HUGE, "9999-12-31"),
         (record_of("R", a="Missing"), b"", "not valid Avro"),
         ("string", encoded("string", "text"), "expected a JSON object"),
     ],

@@ -5,16 +5,18 @@ from contextlib import suppress
 
 import orjson
 from kafka import TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
+from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaError
 
 from linemend._files.line.folder import write_line_folder
 from models.line import Window
 from models.telemetry.events import LotMove, MachineState
+from streams.kafka.cluster import layout
+from streams.kafka.cluster.topics import ensure_worker_topics
 from tests.agents.small_line import T0, down, fading_delay, line_of, move, schedule_of, up
 from tests.rig import wait_for
 from tests.streams.kafka.faults import LINE_IDS, Plant
-
-FOREIGN = {"APP_VERSION": "1.4.2", "BROKER_URL": "amqp://127.0.0.1:1", "WEB_PORT": "tcp://127.0.0.1:1"}
 
 
 def create(rig, name, **configs):
@@ -42,13 +44,20 @@ def test_topics_that_would_lose_state_are_refused_with_the_command_that_mends_th
     assert lots not in said
 
 
-def test_foreign_variables_a_compacted_dead_letter_topic_and_topics_deleted_under_a_worker(rig, fading):
+def test_foreign_variables_a_compacted_dead_letter_topic_and_topics_deleted_under_a_worker(
+    rig, fading, dead_address
+):
     folder, events = fading
     create(rig, letters := f"{rig.settings.prefix}letters", cleanup_policy="compact")
     rig.producer.send(rig.settings.topic("lot-move"), b"no key, and no JSON")
     row = {**events[0].to_message(), "machine": "A1"}
     rig.send([row | {"lot": "VOID", "void": True}, row | {"state": "up"}, *events])  # no event, and two
-    worker = rig.start_worker(folder, "--topic", f"dead-letter={letters}", env=FOREIGN)
+    foreign = {
+        "APP_VERSION": "1.4.2",
+        "BROKER_URL": f"amqp://{dead_address}",
+        "WEB_PORT": f"tcp://{dead_address}",
+    }
+    worker = rig.start_worker(folder, "--topic", f"dead-letter={letters}", env=foreign)
     rig.wait_until_idle()
     assert [b"lot-move[" in letter.key for letter in rig.records(letters)] == [True]
     assert rig.read("recovery-plan") and worker.metric("events_total") == len(events) + 2
@@ -152,10 +161,11 @@ def test_deleted_records_are_reported_and_prove_no_violation(rig):
 def test_an_open_transaction_blinds_the_line_and_a_new_partition_is_read(rig):
     """X starts in time, behind the transaction. Y never starts."""
     folder = windowed_line(rig.folder, round(time.time() / 60 - T0) - 119)
-    worker = rig.start_worker(folder, clock="wall").wait_ready()
+    worker = rig.start_worker(folder, "--max-transaction-seconds", 6, clock="wall").wait_ready()
     blocker = rig.new_producer(transactional_id=rig.settings.prefix, transaction_timeout_ms=600_000)
     blocker.init_transactions()
     blocker.begin_transaction()
+    opened = time.time()
     blocker.send(rig.settings.topic("lot-move"), b"never committed", partition=1).get()
     deadline = time.time() / 60 + 0.02
     rig.send([LotMove("small", deadline - 0.02, "X", "O2", "start", "B1")], partition=1)
@@ -165,6 +175,7 @@ def test_an_open_transaction_blinds_the_line_and_a_new_partition_is_read(rig):
     rig.send(finishes, partition=0)
 
     said = worker.wait_for_log("input cannot be read")
+    assert time.time() > opened + 5.5  # a shorter transaction is no fault
     assert (said["topic"], said["cause"]) == ("lot-move", "open-transaction")
     assert worker.metric("blind_partitions", topic="lot-move", cause="open-transaction") == 1
     rig.wait_for(lambda: worker.metric("consumer_lag_messages", topic="lot-move") == 2, "the true lag")
@@ -201,3 +212,47 @@ def test_a_first_start_from_a_time_publishes_only_what_is_still_wrong(rig, fadin
     assert {outage["machine"] for plan in plans for outage in plan["down"]} == {"A1"}
     assert min(plan["time"] for plan in plans) >= "2026-03-02T06:20:00Z"
     assert rig.read("dead-letter") == []
+
+
+def test_a_setting_that_the_cluster_refuses_is_left_to_it(rig, monkeypatch, caplog):
+    assert int(layout._CHANGELOG["segment.bytes"]) >= 52_428_800  # Confluent Cloud's limits
+    assert int(layout._CHANGELOG["max.message.bytes"]) <= 8_388_608
+    monkeypatch.setitem(layout._CHANGELOG, "segment.bytes", "1")
+    ensure_worker_topics(rig.settings, [], ["lots"])
+    topic = ConfigResource(ConfigResourceType.TOPIC, rig.settings.changelog("lots"))
+    configs = rig.admin.describe_configs([topic], config_filter="all")["topic"][topic.name]
+    assert (configs["cleanup.policy"]["value"], configs["segment.ms"]["value"]) == ("compact", "3600000")
+    assert "topic setting left to the cluster" in caplog.text
+
+
+def test_a_transaction_marker_that_the_cleaner_has_emptied_stops_nothing(rig, fading, cli, monkeypatch):
+    folder, events = fading
+    eager = {"segment_ms": "100", "delete_retention_ms": "100", "min_cleanable_dirty_ratio": "0"}
+    create(rig, topic := f"{rig.settings.prefix}states", cleanup_policy="compact", **eager)
+    filler = orjson.dumps(up(-10, "B1").to_message())
+    crashed = rig.new_producer(transactional_id=rig.settings.prefix)
+    crashed.init_transactions()
+    crashed.begin_transaction()
+    crashed.send(topic, b"never committed", b"small", partition=0).get()
+    rig.new_producer(transactional_id=rig.settings.prefix).init_transactions()
+    markers, guarded = [], Fetcher.PartitionRecords._contains_abort_marker
+
+    def noted(self, batch):
+        markers.append(batch.is_control_batch and batch.records_count == 0)
+        return guarded(self, batch)
+
+    def emptied():
+        rig.producer.send(topic, filler, b"small", partition=0).get()
+        rig.records(topic)
+        return any(markers)
+
+    monkeypatch.setattr(Fetcher.PartitionRecords, "_contains_abort_marker", noted)
+    wait_for(emptied, "the cleaner", 240, pause=0.3)
+    rig.flags += ["--topic", f"machine-state={topic}"]
+    rig.send(events[:2])
+    rig.producer.send(topic, orjson.dumps(events[2].to_message()), b"failure-key", partition=0).get()
+    worker = rig.start_worker(folder)
+    recorded = cli("record", folder, "--out", "night", *rig.flags)
+    assert rig.wait_for_messages("recovery-plan") and worker.get("/readyz")[0] == 200
+    assert recorded.returncode == 0, recorded.stderr
+    assert '"down"' in (rig.folder / "night" / "events.jsonl").read_text()
