@@ -14,7 +14,7 @@ BEST_KNOWN = {
     "generated-3-machines": 1319.0,
     "generated-8-machines": 160.5,
     "generated-11-machines": 57.0,
-    "generated-15-machines": 20.0,
+    "generated-15-machines": 4.5,
 }
 """Minutes of delay, from CP-SAT or long annealing runs."""
 GENERATED = [name for name in BEST_KNOWN if name.startswith("generated")]

@@ -39,6 +39,8 @@ class MipBudget(NamedTuple):
     """It does not start with less time left."""
     insists: bool = False
     """It runs even on a plan that meets its bound."""
+    exchange_patience: int = 0
+    """After each sub-MIP, lots are traded among many machines until this many tries in a row gain nothing."""
 
 
 class Budget(NamedTuple):
@@ -67,7 +69,10 @@ _LONG_SECONDS = 8.0
 _KEPT_SHARE, _LEAST_KEPT_SECONDS = 0.15, 2.0
 
 _AFTER_SEARCH = MipBudget(patience=3, most_parts=12, whole_lots=12, whole_nodes=3_000)
-_AFTER_SEARCH_TIMED = MipBudget(patience=15, most_parts=10**6, whole_lots=20, whole_nodes=30_000)
+_AFTER_SEARCH_TIMED = MipBudget(
+    patience=15, most_parts=10**6, whole_lots=20, whole_nodes=30_000, exchange_patience=10
+)
+_FROM_FIRST_ANSWER = _AFTER_SEARCH._replace(exchange_patience=5)
 _ALONE = MipBudget(patience=15, most_parts=80, whole_lots=16, whole_nodes=20_000)
 _ALONE_TIMED = MipBudget(patience=80, most_parts=10**6, whole_lots=60, whole_nodes=2**31 - 1, time_share=0.95)
 
@@ -128,7 +133,7 @@ def for_improving(lots: int, options: SolveOptions) -> Budget:
 
 
 def for_mip_alone(lots: int, options: SolveOptions) -> Budget:
-    mip = _ALONE if options.time_limit is None else _AFTER_SEARCH_TIMED
+    mip = _FROM_FIRST_ANSWER if options.time_limit is None else _AFTER_SEARCH_TIMED
     return Budget(full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.1), mip=mip._replace(insists=True))
 
 

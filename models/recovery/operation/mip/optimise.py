@@ -9,14 +9,21 @@ from models.recovery.deadline import Deadline
 from models.recovery.mip import backends
 from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import EPSILON, Sequences, last_needed_start
+from models.recovery.operation.mip.exchange import exchange
 from models.recovery.operation.mip.model import RecoveryModel
-from models.recovery.operation.mip.part import Part, cut
+from models.recovery.operation.mip.part import Part, cut, cut_across
+from models.recovery.operation.mip.queues import MOST_LOTS
 from models.recovery.operation.mip.stage import MipRequest
 from models.recovery.operation.ranking import Rank, delay_grain, ideal_rank, rank_of
 
 _PART_LOTS = 10
 _FEWEST_PART_LOTS, _MOST_PART_LOTS = 6, 16
 _PART_NODES = 300
+_FEWEST_EXCHANGE_LOTS, _EXCHANGE_NODES, _EXCHANGE_GAP = 22, 100, 5e-4
+_MOST_EXCHANGES = 40
+"""Between two parts."""
+_SHARE_BESIDE_EXCHANGES = 0.1
+"""Of the time left, for a part. Exchanges gain more, but only a part can mend a window."""
 _TOLERANCE = 2e-5
 _LONGEST_TRUSTED_MINUTES = 1e6
 """With larger big-Ms a back end's rounding can cut off the best plan, so its bound proves nothing."""
@@ -34,6 +41,7 @@ class _Optimiser:
         self._instance, self._best, self._options, self._budget, self._deadline = request
         self._report, self._min_gain = report, self._best.min_gain
         self._random = np.random.default_rng(self._options.seed % 2**64)
+        self._exchanged: set[tuple[object, ...]] = set()
 
     def run(self) -> None:
         lots = len(self._instance.ready)
@@ -54,13 +62,36 @@ class _Optimiser:
             piece = cut(self._instance, self._best.sequences, size, self._random)
             part, solved, gained = piece.part, True, False
             known = ideal_rank(part.instance)
+            until = deadline.share(_SHARE_BESIDE_EXCHANGES) if self._budget.exchange_patience else deadline
             for field in Rank._fields:
-                part, bound = self._minimise(part, field, known, _PART_NODES, deadline.share(0.5))
+                part, bound = self._minimise(part, field, known, _PART_NODES, until.share(0.5))
                 solved &= bound >= self._value(part, field)
                 gained |= self._offer(piece.paste(part.sequences))
-            barren = 0 if gained else barren + 1
             size += -2 if not solved else 0 if gained else 1
             size = min(max(size, _FEWEST_PART_LOTS), _MOST_PART_LOTS)
+            gained |= self._exchange_while_it_gains(deadline)
+            barren = 0 if gained else barren + 1
+
+    def _exchange_while_it_gains(self, deadline: Deadline) -> bool:
+        before, barren = self._best.rank, 0
+        for _ in range(_MOST_EXCHANGES):
+            if barren == self._budget.exchange_patience or deadline.left == 0 or self._best.is_optimal:
+                break
+            barren = 0 if self._exchange(deadline.share(0.3)) else barren + 1
+        return self._best.rank != before
+
+    def _exchange(self, deadline: Deadline) -> bool:
+        size = int(self._random.integers(_FEWEST_EXCHANGE_LOTS, MOST_LOTS + 1))
+        piece = cut_across(self._instance, self._best.sequences, size, self._random)
+        key = self._best.rank, *(piece.lots[lot] for row in piece.part.free for lot in row)
+        if key in self._exchanged:
+            return False
+        self._exchanged.add(key)
+        limits = backends.Limits(deadline, _EXCHANGE_NODES, _EXCHANGE_GAP, int(self._random.integers(2**30)))
+        found, ran = exchange(piece.part, self._min_gain, self._options.backend, limits)
+        if ran:
+            self._note_backend(ran)
+        return self._offer(piece.paste(found))
 
     def _solve_whole(self) -> None:
         part = Part(self._instance, self._best.sequences, [[] for _ in self._best.sequences])
@@ -99,7 +130,7 @@ class _Optimiser:
                     rank_of(part.instance, part.sequences), self._min_gain
                 ):
                     part = part._replace(sequences=found)
-        self._update(self._best._replace(backends=tuple(sorted({*self._best.backends, solution.backend}))))
+        self._note_backend(solution.backend)
         value = self._value(part, field)
         if not solution.bound <= value + gap:  # a bound above a real plan is the back end's mistake
             return part, -math.inf
@@ -115,6 +146,9 @@ class _Optimiser:
         if better := best is not self._best:
             self._update(best._replace(found_by="mip"))
         return better
+
+    def _note_backend(self, name: str) -> None:
+        self._update(self._best._replace(backends=tuple(sorted({*self._best.backends, name}))))
 
     def _update(self, best: Incumbent) -> None:
         self._best = best

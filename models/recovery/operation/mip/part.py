@@ -1,4 +1,4 @@
-"""A part of a plan that is small enough for the MIP: a few lots, on a few machines, around a late one."""
+"""A part of a plan that is small enough for the MIP: the lots around a late one."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from models.recovery.operation.instance import EPSILON, Floats, Instance, Sequen
 from models.recovery.operation.ranking import least_delays, machines_of
 
 _MOST_MACHINES = 4
+_LEAST_LOTS_ACROSS = 3
+"""For each machine of a wide part."""
 
 
 class Part(NamedTuple):
@@ -16,6 +18,10 @@ class Part(NamedTuple):
     """The plan so far, which is the warm start."""
     tails: Sequences
     """The end of each sequence. These lots keep their machine and order, but their delay counts."""
+
+    @property
+    def free(self) -> Sequences:
+        return [row[: len(row) - len(tail)] for row, tail in zip(self.sequences, self.tails, strict=True)]
 
 
 class Cut(NamedTuple):
@@ -35,8 +41,7 @@ class Cut(NamedTuple):
 def cut(instance: Instance, sequences: Sequences, size: int, random: np.random.Generator) -> Cut:
     """Free about `size` lots: a troubled one, its neighbours, and those in the places it could take."""
     starts, machines = starts_of(instance, sequences), machines_of(sequences)
-    trouble = _trouble(instance, starts, machines)
-    centre = int(random.choice(len(trouble), p=trouble / trouble.sum()))
+    centre = _troubled_lot(instance, starts, machines, random)
     own = int(machines[centre])
     others = [int(k) for k in np.flatnonzero(np.isfinite(instance.process[:, centre])) if k != own]
     others = sorted(random.permutation(others).tolist(), key=lambda k: k != instance.home[centre])
@@ -55,14 +60,35 @@ def cut(instance: Instance, sequences: Sequences, size: int, random: np.random.G
     return _cut_at(instance, sequences, spans)
 
 
-def _trouble(instance: Instance, starts: Floats, machines: np.ndarray) -> Floats:
-    """How likely each lot is to be drawn: a broken window most, then needless delay, then a move."""
+def cut_across(instance: Instance, sequences: Sequences, size: int, random: np.random.Generator) -> Cut:
+    """Free the `size` lots that start nearest to a troubled one, on as many machines as that allows."""
+    starts, machines = starts_of(instance, sequences), machines_of(sequences)
+    centre = _troubled_lot(instance, starts, machines, random)
+    others = random.permutation(len(sequences)).tolist()
+    others.sort(key=lambda k: (k != machines[centre], np.isinf(instance.process[k, centre])))
+    chosen = others[: max(2, size // _LEAST_LOTS_ACROSS)]
+    time = starts[centre] + random.normal() * instance.process[machines[centre], centre]
+    near = np.flatnonzero(np.isin(machines, chosen))
+    near = near[np.argsort(np.abs(starts[near] - time), kind="stable")[:size]]
+    spans = {}
+    for machine in chosen:
+        places = np.flatnonzero(np.isin(sequences[machine], near)).tolist()
+        begin = places[0] if places else int(np.searchsorted(starts[sequences[machine]], time))
+        spans[machine] = begin, begin + len(places)
+    return _cut_at(instance, sequences, spans)
+
+
+def _troubled_lot(
+    instance: Instance, starts: Floats, machines: np.ndarray, random: np.random.Generator
+) -> int:
+    """A broken window is likeliest to be drawn, then needless delay, then a move."""
     finishes = starts + instance.process[machines, np.arange(len(starts))]
     late = np.maximum(0, instance.weight * (finishes - instance.due) - least_delays(instance))
     broken = starts > instance.latest + EPSILON
     moved = (instance.home >= 0) & (instance.home != machines)
     shares = ((2.0, broken), (1.0, np.sqrt(late)), (0.15, moved))
-    return sum((share * lots / (lots.sum() or 1) for share, lots in shares), np.full(len(starts), 1e-9))
+    odds = sum((share * lots / (lots.sum() or 1) for share, lots in shares), np.full(len(starts), 1e-9))
+    return int(random.choice(len(odds), p=odds / odds.sum()))
 
 
 def _span(place: int, count: int, length: int, random: np.random.Generator) -> tuple[int, int]:

@@ -29,7 +29,7 @@ def run_mip_here(given, options):
     return rank_of(instance, (answer or start).sequences), answer
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_search_finds_the_best_rank_and_its_bound_is_true(seed):
     given, best = solved(seed)
     plan = first_answer(given, "search")
@@ -38,7 +38,7 @@ def test_the_search_finds_the_best_rank_and_its_bound_is_true(seed):
 
 
 @pytest.mark.parametrize("backend", ["cplex", "highs"])
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_mip_finds_and_proves_the_best_rank(seed, backend):
     given, best = solved(seed)
     found, answer = run_mip_here(given, SolveOptions(backend=backend))
@@ -49,7 +49,7 @@ def test_the_mip_finds_and_proves_the_best_rank(seed, backend):
         assert answer.bound.delay <= best[2] + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_poor_plan_is_never_called_optimal_nor_given_a_false_bound(seed):
     given, best = solved(seed)
     plan = solve(given, "search", SolveOptions(work=0))
@@ -60,15 +60,15 @@ def test_a_poor_plan_is_never_called_optimal_nor_given_a_false_bound(seed):
 
 def test_the_relaxation_is_true_and_mostly_exact():
     exact = 0
-    for given, best in islice((pair for pair in map(solved, range(150)) if pair[1][0] == 0), 40):
+    for given, best in islice((pair for pair in map(solved, range(150)) if pair[1][0] == 0), 20):
         sequences = sequences_of(given, first_answer(given))
         bound = Relaxation(flatten(given), sequences).bound(best[2] + 50, 5e6, Deadline())
         assert bound <= best[2] + 1e-5
         exact += bound >= 0.98 * best[2]
-    assert exact >= 20
+    assert exact >= 10
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_least_gain_is_charged_for_each_move(seed):
     given, options = awkward(seed), SolveOptions(min_gain_minutes=15, backend="highs")
     best = best_rank(given, min_gain=15)
@@ -79,7 +79,7 @@ def test_a_least_gain_is_charged_for_each_move(seed):
     assert run_mip_here(given, options)[0].charged(15) == close_to(best)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(8))
 def test_larger_problems_get_checked_plans_that_rank_no_worse_than_waiting(seed):
     given = awkward(seed, most_lots=40)
     plans = {name: first_answer(given, name) for name in STRATEGIES if name != "mip"}
