@@ -25,6 +25,7 @@ class Templates:
         self._environment.filters.update(
             duration=wording.duration,
             number=wording.number,
+            decimal=wording.decimal,
             counted=wording.counted,
             closeness=wording.closeness,
             listed=wording.listed,

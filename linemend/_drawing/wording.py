@@ -53,6 +53,11 @@ def number(value: float) -> str:
     return f"{round(value):,}"
 
 
+def decimal(value: float) -> str:
+    """Never with an exponent."""
+    return f"{value:,.6f}".rstrip("0").removesuffix(".")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 

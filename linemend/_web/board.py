@@ -1,21 +1,30 @@
 """One reading of a line's view. Every count and sentence on the page and in the JSON comes from it."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from typing import get_args
 
 from linemend._drawing.gantt import Look, loads
 from linemend._web.instructions import Instruction, Kind, change_of, instructions_for, is_to_come
-from models.live.views import ChangeView, ClosedView, LineStatus, LineView, MachineView, RiskView, StepView
+from models.live.views import (
+    ChangeView,
+    ClosedView,
+    LineStatus,
+    LineView,
+    MachineView,
+    News,
+    RiskView,
+    StepView,
+)
 from models.messages import Level
 from models.recovery.problem import StepKey
 
 SILENT_SECONDS = 1800
 """The same limit as the alert on silent telemetry."""
-_SOONEST = 4
+_SOONEST, _DUE_MINUTES = 4, 15.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,11 @@ class Freshness:
     @property
     def stale(self) -> bool:
         return not self.ready or self.telemetry_age_seconds > SILENT_SECONDS
+
+    @property
+    def as_shown(self) -> "Freshness":
+        """Two that a page cannot tell apart are equal."""
+        return replace(self, telemetry_age_seconds=self.telemetry_age_seconds // 60 if self.stale else 0)
 
 
 class Alarms:
@@ -58,30 +72,57 @@ class Board(Alarms):
         """The last revision is still shown for a while after the master schedule is back in force."""
         self.late_lots = view.late_lots
         self.horizon = self.now + self.line.horizon_minutes
-        self._in_danger = {risk.lot for risk in self.at_risk + self.violated}
-        queues: dict[str, list[StepView]] = {machine: [] for machine in self.line.machines}
+        self.steps = view.steps
+        self._saved_by = {
+            risk.lot: risk.projected_start
+            for risk in sorted(self.status.risks, key=_start)
+            if risk.level != "ok"
+        }
         self.master_queues: dict[str, list[StepView]] = {machine: [] for machine in self.line.machines}
-        for step in view.steps:
-            queues[step.machine].append(step)
-        for step in sorted(view.steps, key=lambda step: step.master_start or 0.0):
+        for step in sorted(self.steps, key=lambda step: step.master_start or 0.0):
             if step.master_machine is not None:
                 self.master_queues[step.master_machine].append(step)
-        self.queues = {machine: list(filter(self._is_in_sight, queue)) for machine, queue in queues.items()}
+        self.queues = {machine: self._in_sight(queue) for machine, queue in view.queues.items()}
+        """The head of each machine's list."""
+        in_sight = {key_of(step) for queue in self.queues.values() for step in queue}
         found = (
             instruction
-            for machine, queue in queues.items()
+            for machine, queue in view.queues.items()
             for instruction in instructions_for(queue, self.master_queues[machine], self.now)
         )
         self.every_instruction = sorted(
             found, key=lambda each: (each.due, each.step.start, each.step.machine)
         )
-        self.instructions = [each for each in self.every_instruction if self._is_in_sight(each.step)]
+        self.instructions = [each for each in self.every_instruction if key_of(each.step) in in_sight]
         """Soonest first. The page calls them the changes to make."""
 
-    def _is_in_sight(self, step: StepView) -> bool:
-        """A plan can reach days ahead. The page keeps to what it, or the master, puts in the horizon."""
-        soonest = min(step.start - step.conversion_minutes, step.master_start or inf)
-        return soonest < self.horizon or step.lot in self._in_danger
+    def _in_sight(self, queue: Sequence[StepView]) -> Sequence[StepView]:
+        """A plan can reach days ahead. The page ends with what it, or the master, puts in the horizon."""
+        for end in range(len(queue), 0, -1):
+            step = queue[end - 1]
+            soonest = min(step.start - step.conversion_minutes, step.master_start or inf)
+            if soonest < self.horizon or self.is_urgent(step):
+                return queue[:end]
+        return ()
+
+    def is_urgent(self, step: StepView) -> bool:
+        """It stands between a lot in danger and the start that closes its window."""
+        return step.start <= self._saved_by.get(step.lot, -inf)
+
+    def when(self, step: StepView | RiskView, time: float) -> float | str:
+        """The time or, once that has come, what the step still waits for."""
+        if time >= self.now + 1:
+            return time
+        if step.machine in self.down:
+            return "Once up"
+        if any(
+            each.status == "running" and each.start < self.now - 1 for each in self.queues[step.machine][:1]
+        ):
+            return "Next"
+        return "Now"
+
+    def is_stuck(self, step: StepView) -> bool:
+        return step.status in ("running", "paused") and step.machine in self.down
 
     def counts(self, machines: Iterable[str] | None = None) -> dict[Kind, int]:
         within = set(self.queues if machines is None else machines)
@@ -92,24 +133,53 @@ class Board(Alarms):
         return self._by_step.get(key_of(step), {})
 
     @cached_property
-    def do_next(self) -> tuple[list[Instruction], list[Instruction]]:
-        """Those in plain sight, and those folded away. A lot in danger is never folded away."""
-        shown: list[Instruction] = []
-        folded: list[Instruction] = []
-        for place, each in enumerate(self.instructions):
-            (shown if place < _SOONEST or each.step.lot in self._in_danger else folded).append(each)
-        return shown, folded
-
-    @cached_property
-    def rescues(self) -> list[RiskView]:
-        """Lots at risk that need something other than a change of plan: storing, release, a prompt start."""
-        told = {each.step.lot for each in self.instructions}
-        needy = [
+    def urgent(self) -> list[RiskView | Instruction]:
+        """What saves the lots at risk, soonest first: their changes, storing, release or a prompt start."""
+        at_risk = {risk.lot for risk in self.at_risk}
+        told = [each for each in self.instructions if each.step.lot in at_risk and self.is_urgent(each.step)]
+        starts = {key_of(each.step) for each in told if each.kind != "conversion" and not each.is_a_wait}
+        rescues = [
             risk
             for risk in self.at_risk
-            if not risk.stored and (risk.store_by is not None or risk.held or risk.lot not in told)
+            if not risk.stored
+            and (
+                risk.store_by is not None
+                or risk.held
+                or risk.projected_start > risk.deadline
+                or key_of(risk) not in starts
+            )
         ]
-        return sorted(needy, key=lambda risk: risk.store_by or risk.deadline)
+        items: list[RiskView | Instruction] = [*rescues, *told]
+        return sorted(items, key=self._due)
+
+    def _due(self, item: RiskView | Instruction) -> float:
+        if isinstance(item, Instruction):
+            return item.due
+        return self.now if item.held or item.projected_start > item.deadline else item.projected_start
+
+    @cached_property
+    def do_next(self) -> tuple[list[Instruction], list[Instruction]]:
+        """The other changes: those in plain sight, and those folded away. None that is due is folded."""
+        others = [each for each in self.instructions if each not in self.urgent]
+        shown = max(_SOONEST, sum(each.due < self.now + _DUE_MINUTES for each in others))
+        return others[:shown], others[shown:]
+
+    def to_do_for(self, lot: str) -> list[RiskView | Instruction]:
+        """With those beyond the horizon."""
+        items = [*self.urgent, *(each for each in self.every_instruction if each not in self.urgent)]
+        return [each for each in items if (each.step if isinstance(each, Instruction) else each).lot == lot]
+
+    def news(self, machine: str | None = None) -> list[News]:
+        """Newest first. For a machine, only the changes to its list that have not begun."""
+        news = self.revision.news if self.revision else ()
+        if machine is None:
+            return list(news)
+
+        def concerns(change: ChangeView) -> bool:
+            return machine in (change.from_machine, change.to_machine) and self.is_outstanding(change)
+
+        here = (replace(each, changes=tuple(filter(concerns, each.changes))) for each in news)
+        return [each for each in here if each.changes]
 
     def level_of(self, step: StepView) -> Level | None:
         return self._levels.get(key_of(step))
@@ -122,16 +192,20 @@ class Board(Alarms):
         return next((load for load in self.loads_on(machine) if all(map(is_to_come, load))), [])
 
     def shares_load_with(self, step: StepView) -> list[str]:
-        mates = () if step.load is None else (other for other in self.view.steps if other.load == step.load)
+        mates = (
+            ()
+            if step.load is None
+            else (other for other in self.view.queues[step.machine] if other.load == step.load)
+        )
         return [other.lot for other in mates if other.lot != step.lot]
 
     def moved_away_from(self, machine: str) -> list[StepView]:
         moves = (each.step for each in self.instructions if each.kind == "move")
         return [step for step in moves if step.master_machine == machine]
 
-    def is_new(self, step: StepView) -> bool:
-        """The latest revision changed it. In an incident's first plan that would be every change."""
-        return self.revision is not None and self.revision.number > 1 and key_of(step) in self._revised
+    def news_of(self, step: StepView) -> News | None:
+        """The revision that last changed it. In an incident's first plan, every change would be new."""
+        return self._revised.get(key_of(step))
 
     def is_outstanding(self, change: ChangeView) -> bool:
         return key_of(change) in self._to_come
@@ -168,16 +242,22 @@ class Board(Alarms):
         return {key_of(risk): risk.level for risk in risks if risk.level != "ok"}
 
     @cached_property
-    def _revised(self) -> set[StepKey]:
-        return set(map(key_of, self.revision.changes if self.revision else ()))
+    def _revised(self) -> dict[StepKey, News]:
+        return {
+            key_of(change): each for each in self.news()[::-1] if each.number > 1 for change in each.changes
+        }
 
     @cached_property
     def _to_come(self) -> set[StepKey]:
-        return {key_of(step) for step in self.view.steps if step.status not in ("running", "paused", "done")}
+        return {key_of(step) for step in self.steps if step.status not in ("running", "paused", "done")}
 
 
 def key_of(step: StepView | RiskView | ChangeView) -> StepKey:
     return step.lot, step.operation, step.visit
+
+
+def _start(risk: RiskView) -> float:
+    return risk.projected_start
 
 
 def _load_or_step(step: StepView) -> int | StepKey:

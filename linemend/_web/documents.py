@@ -9,7 +9,7 @@ from linemend._files.tables.cells import csv_text
 from linemend._web import sentences
 from linemend._web.board import Alarms, Board, Freshness
 from linemend._web.instructions import change_of
-from models.live.views import CommandPreview, LineStatus, LineView, LotView, RevisionView, StepView
+from models.live.views import CommandPreview, LineStatus, LotView, News, RevisionView, StepView
 from models.messages import FORMAT_VERSION
 from models.telemetry.events import LineCommand
 from models.times import rfc3339
@@ -30,11 +30,13 @@ def line_list(lines: Iterable[tuple[LineStatus, Freshness]]) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "lines": summaries}
 
 
-def line_detail(view: LineView, freshness: Freshness) -> dict[str, Any]:
-    board, status = Board(view), view.status
+def line_summary(status: LineStatus, freshness: Freshness) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, **_summary(Alarms(status), freshness)}
+
+
+def line_detail(board: Board) -> dict[str, Any]:
+    view, status = board.view, board.status
     return {
-        "version": FORMAT_VERSION,
-        **_summary(board, freshness),
         "machines": [
             _record(machine) | {"operations": status.line.operations_of[machine.id]}
             for machine in status.machines
@@ -89,11 +91,11 @@ def command_cost(command: LineCommand, preview: CommandPreview, local: PlantTime
     }
 
 
-def dispatch_csv(view: LineView) -> str:
+def dispatch_csv(board: Board) -> str:
     """Times are in the plant's zone. The byte-order mark makes Excel read UTF-8."""
-    local = PlantTime(view.status.line.timezone)
+    local = PlantTime(board.line.timezone)
     rows = []
-    for step in view.steps:
+    for step in board.steps:
         row: dict[str, Any] = _fields(step) | {"change": change_of(step)}
         rows.append([local.iso(row[c]) if c in _TIMES and row[c] is not None else row[c] for c in _COLUMNS])
     return "\ufeff" + csv_text(_COLUMNS, rows)
@@ -120,7 +122,11 @@ def _step(step: StepView) -> dict[str, Any]:
 
 
 def _revision(revision: RevisionView) -> dict[str, Any]:
-    return _record(revision) | {"changes": [_record(change) for change in revision.changes]}
+    def with_changes(view: RevisionView | News) -> dict[str, Any]:
+        return _record(view) | {"changes": [_record(change) for change in view.changes]}
+
+    weighing = revision.weighing and _record(revision.weighing)
+    return with_changes(revision) | {"news": list(map(with_changes, revision.news)), "weighing": weighing}
 
 
 def _record(view: Any) -> dict[str, Any]:

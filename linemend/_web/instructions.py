@@ -22,6 +22,11 @@ class Instruction:
     other: str | None = None
     """For a change of order: the lot that it now runs before, after or with."""
 
+    @property
+    def is_a_wait(self) -> bool:
+        """It says what not to do yet."""
+        return self.kind == "hold" or self.relation == "after"
+
 
 def change_of(step: StepView) -> Change | None:
     """How a step differs from the master schedule. Drift that no plan asked for is not a change."""
@@ -89,7 +94,10 @@ def _out_of_turn(steps: list[StepView], now: float) -> Iterator[Instruction]:
             relation, other = "after", steps[max(other for other in in_turn if other < place)]
         if _load_of(other) == _load_of(step):
             relation = "with"
-        due = _old_turn(step, now) if relation == "after" else _converting(step)
+        due = _converting(step)
+        if relation == "after":  # the choice comes when the first lot that passes it is due
+            passing = next((each for each in steps[:place] if _turn(each) > _turn(step)), step)
+            due = max(_old_turn(step, now), _converting(passing))
         yield Instruction("order", step, due, relation, other.lot)
 
 

@@ -1,5 +1,6 @@
 """The control room's pages: a line, a lot, a machine, and the list of lines."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,7 @@ from linemend._web import sentences
 from linemend._web.board import Alarms, Board, Freshness
 from linemend._web.charts import chart_of, sections_of
 from linemend._web.instructions import change_of, is_to_come
-from models.live.views import LineStatus, LineView, LotView
+from models.live.views import LineStatus, LotView
 
 _TEMPLATES = Templates("linemend._web")
 
@@ -20,7 +21,7 @@ _TEMPLATES = Templates("linemend._web")
 class Frame:
     """What every page of a line is drawn from."""
 
-    view: LineView
+    board: Board
     freshness: Freshness
     has_siblings: bool
     takes_commands: bool
@@ -49,22 +50,29 @@ def overview_page(lines: Iterable[tuple[LineStatus, Freshness]], missing: str | 
 
 
 def lots_matching(text: str, lots: Iterable[str]) -> list[str]:
-    """The lot of that name in any case, or else every lot whose name holds the text."""
+    """Every lot whose name holds the text in any case. L9 comes before L10."""
     wanted = text.strip().casefold()
-    holding = sorted(lot for lot in lots if wanted in lot.casefold())
-    return [lot for lot in holding if lot.casefold() == wanted] or holding
+    return sorted((lot for lot in lots if wanted in lot.casefold()), key=_padded)
+
+
+def _padded(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _render(template: str, frame: Frame, **values: object) -> str:
-    status = frame.view.status
+    status = frame.board.status
     local = PlantTime(status.line.timezone, today=status.clock)
 
     def link(**query: str) -> str:
         return "?" + urlencode({"line": status.line.id, **query}, quote_via=quote)
 
+    def choices(machines: Iterable[str]) -> list[tuple[str, str]]:
+        return [(name, sentences.machine_choice(name, frame.board, local)) for name in machines]
+
     return _TEMPLATES.render(
         template,
-        board=Board(frame.view),
+        choices=choices,
+        board=frame.board,
         frame=frame,
         line=status.line,
         now=status.clock,

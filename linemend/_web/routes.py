@@ -10,8 +10,9 @@ from typing import Any
 from aiohttp import web
 
 from linemend._web import documents, page
-from linemend._web.board import SILENT_SECONDS, Freshness
+from linemend._web.board import SILENT_SECONDS, Board, Freshness
 from linemend._web.replies import Refusal, json_reply, owned_line
+from linemend._web.snapshot import Snapshot
 from models.live.views import LineStatus
 from streams.metrics import CONTENT_TYPE, Metrics, statuses
 from streams.observer import LineDesk
@@ -26,6 +27,7 @@ class Routes:
         self._renderer = renderer
         self._takes_commands = takes_commands
         self._simulated = simulated
+        self._snapshots: dict[str, Snapshot] = {}
 
     def table(self) -> list[web.RouteDef]:
         return [
@@ -43,29 +45,42 @@ class Routes:
         owned = self._source.line_ids()
         line_id = request.query.get("line", owned[0] if len(owned) == 1 else None)
         if line_id is None or line_id not in owned:
-            return await self._html(
-                page.overview_page, await self._every_line(), line_id, found=line_id is None
+            text = await self._render(page.overview_page, await self._every_line(), line_id)
+            return web.Response(text=text, content_type="text/html", status=200 if line_id is None else 404)
+        snapshot = self._snapshot(line_id)
+        freshness, query = self._freshness(snapshot.view.status), request.query
+
+        async def html(
+            draw: Callable[..., str], *arguments: object, key: str = "", found: bool = True
+        ) -> web.Response:
+            def drawn(board: Board) -> bytes:
+                frame = page.Frame(board, freshness, len(owned) > 1, self._takes_commands)
+                return draw(frame, *arguments).encode()
+
+            body = await snapshot.once((draw, key, freshness.as_shown, len(owned) > 1), drawn)
+            return web.Response(
+                body=body, content_type="text/html", charset="utf-8", status=200 if found else 404
             )
-        view = self._source.view(line_id)
-        frame = page.Frame(view, self._freshness(view.status), len(owned) > 1, self._takes_commands)
-        if (machine := request.query.get("machine")) is not None:
-            return await self._html(
-                page.machine_page, frame, machine, found=machine in view.status.line.machines
-            )
-        if not (text := request.query.get("lot", "")).strip():
-            return await self._html(page.line_page, frame)
-        lot = self._source.lot(line_id, text)
+
+        if (machine := query.get("machine")) is not None:
+            return await html(page.machine_page, machine, key=machine, found=machine in snapshot.view.queues)
+        if not (text := query.get("lot", query.get("find", ""))).strip():
+            return await html(page.line_page)
+        lot = self._source.lot(line_id, text) if "lot" in query else None
         matches = [text] if lot else page.lots_matching(text, self._source.lot_ids(line_id))
         if len(matches) == 1 and (lot := lot or self._source.lot(line_id, matches[0])):
-            return await self._html(page.lot_page, frame, lot)
-        return await self._html(page.search_page, frame, text, matches, found=bool(matches))
+            return await html(page.lot_page, lot, key=lot.lot)
+        return await html(page.search_page, text, matches, key=text, found=bool(matches))
 
     async def _lines(self, request: web.Request) -> web.Response:
         return json_reply(await self._render(documents.line_list, await self._every_line()))
 
     async def _line(self, request: web.Request) -> web.Response:
-        view = self._source.view(owned_line(request, self._source))
-        return json_reply(await self._render(documents.line_detail, view, self._freshness(view.status)))
+        snapshot = self._snapshot(owned_line(request, self._source))
+        detail = await snapshot.once("detail", documents.line_detail)
+        return json_reply(
+            documents.line_summary(snapshot.view.status, self._freshness(snapshot.view.status)) | detail
+        )
 
     async def _lot(self, request: web.Request) -> web.Response:
         name = request.match_info["lot"]
@@ -75,10 +90,10 @@ class Routes:
         return json_reply(documents.lot_detail(lot))
 
     async def _dispatch(self, request: web.Request) -> web.Response:
-        view = self._source.view(owned_line(request, self._source))
-        name = re.sub(r"[^A-Za-z0-9._-]+", "_", view.status.line.id)
+        snapshot = self._snapshot(owned_line(request, self._source))
+        name = re.sub(r"[^A-Za-z0-9._-]+", "_", snapshot.view.status.line.id)
         return web.Response(
-            text=await self._render(documents.dispatch_csv, view),
+            text=await snapshot.once("csv", documents.dispatch_csv),
             content_type="text/csv",
             headers={"Content-Disposition": f'attachment; filename="dispatch-{name}.csv"'},
         )
@@ -100,11 +115,13 @@ class Routes:
         age = self._metrics.telemetry_age_seconds(status)
         return Freshness(age, self._source.ready(), real_time, self._simulated)
 
-    async def _html(
-        self, function: Callable[..., str], *arguments: object, found: bool = True
-    ) -> web.Response:
-        text = await self._render(function, *arguments)
-        return web.Response(text=text, content_type="text/html", status=200 if found else 404)
+    def _snapshot(self, line_id: str) -> Snapshot:
+        view, known = self._source.view(line_id), self._snapshots.get(line_id)
+        if known is None or known.view is not view:
+            owned = self._source.line_ids()
+            self._snapshots = {line: each for line, each in self._snapshots.items() if line in owned}
+            known = self._snapshots[line_id] = Snapshot(view, self._renderer)
+        return known
 
     async def _render(self, function: Callable[..., Any], *arguments: object) -> Any:
         return await asyncio.get_running_loop().run_in_executor(self._renderer, function, *arguments)

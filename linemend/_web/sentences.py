@@ -1,6 +1,7 @@
 """Commands, their cost and a revision's changes, in plain text for the page, the JSON and the log."""
 
-from linemend._drawing.wording import PlantTime, counted, duration, listed, number, step_name
+from linemend._drawing.wording import PlantTime, counted, decimal, duration, listed, number, step_name
+from linemend._web.board import Board
 from models.live.views import ChangeView, CommandPreview
 from models.telemetry.events import LineCommand
 
@@ -14,7 +15,7 @@ def command_text(command: LineCommand) -> str:
     if command.command == "bar":
         return f"Keep {command.lot} off {command.machine}"
     if command.command == "weight":
-        return f"Give {command.lot} a weight of {command.weight:g}"
+        return f"Give {command.lot} a weight of {decimal(command.weight or 0)}"
     return f"Clear every command on {command.lot}"
 
 
@@ -26,8 +27,16 @@ def change_text(change: ChangeView, local: PlantTime) -> str:
         return f"{subject} is held back until {start}"
     if change.kind == "hold-lifted":
         return f"{subject} is no longer held back, and starts at {start}"
-    earlier = local.time(change.from_start)
+    if (earlier := local.time(change.from_start)) == start:
+        return f"{subject} changes its turn on {change.to_machine}, and still starts at {start}"
     return f"{subject} changes its turn on {change.to_machine}: {start}, instead of {earlier}"
+
+
+def machine_choice(machine: str, board: Board, local: PlantTime) -> str:
+    if down := board.down.get(machine):
+        return f"{machine} (down{f' until {local.time(down.expected_up)}' if down.expected_up else ''})"
+    closed = board.closed_now.get(machine)
+    return f"{machine} (closed until {local.time(closed.end)})" if closed else machine
 
 
 def cost_text(preview: CommandPreview) -> str:

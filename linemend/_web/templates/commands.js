@@ -29,7 +29,7 @@ function openForm(button) {
     label.hidden = label.control.disabled = !label.dataset.for.split(" ").includes(subject.command);
   }
   const { machine, weight, note, by, token } = form.elements;
-  machine.replaceChildren(...JSON.parse(subject.machines).map((name) => new Option(name, name)));
+  machine.replaceChildren(...JSON.parse(subject.machines).map(([name, label]) => new Option(label, name)));
   weight.value = note.value = "";
   by.value = sessionStorage.getItem("by") ?? "";
   token.value = sessionStorage.getItem("token") ?? "";

@@ -32,10 +32,20 @@ function swapIn(text) {
   if (scrollY !== top) scrollTo(scrollX, top);
 }
 
-// A revision stands out until someone at this screen says that they have seen it.
+// Each revision stands out until someone at this screen says that they have seen it.
+const newsIn = (part) => [...part.querySelectorAll("[data-news]")];
+const scope = () => document.querySelector("main").dataset.scope;
+
 function markRevision() {
-  const revision = document.getElementById("revision");
-  revision?.classList.toggle("unseen", sessionStorage.getItem("seen") !== revision.dataset.id);
+  const seen = JSON.parse(sessionStorage.getItem(scope()) ?? "[]");
+  for (const news of newsIn(document)) news.classList.toggle("seen", seen.includes(news.dataset.news));
+  const card = document.getElementById("revision");
+  if (!card) return;
+  const unseen = newsIn(card).filter((news) => !seen.includes(news.dataset.news));
+  card.classList.toggle("unseen", unseen.length > 0);
+  const earlier = unseen.slice(1).map((news) => news.dataset.number).reverse();
+  const note = document.getElementById("earlier");
+  if (note) note.textContent = earlier.length ? `Not yet seen either: revision ${earlier.join(", ")}.` : "";
 }
 
 async function refresh() {
@@ -72,7 +82,8 @@ for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (p
 addEventListener("click", (event) => {
   if (event.target.id === "seen") {
     event.preventDefault();
-    sessionStorage.setItem("seen", event.target.closest("#revision").dataset.id);
+    const card = event.target.closest("#revision");
+    sessionStorage.setItem(scope(), JSON.stringify(newsIn(card).map((news) => news.dataset.news)));
     return markRevision();
   }
   const section = event.target.closest("summary")?.parentElement;

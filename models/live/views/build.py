@@ -1,6 +1,9 @@
 """Build the views from a line's state and projection."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from heapq import merge
+from math import inf
 from operator import attrgetter
 
 from models.live.evidence.commands import weight_of
@@ -8,7 +11,7 @@ from models.live.live_line import LiveLine
 from models.live.projection.position import position_of
 from models.live.projection.runs import Run, Track, latest_start
 from models.live.state import LineState, LotRecord, visit_key
-from models.live.views.reasons import inference_text, store_by, true_now, why_gone
+from models.live.views.reasons import inference_text, store_by, true_now, why_early, why_gone
 from models.live.views.types import (
     ClosedView,
     IncidentView,
@@ -19,6 +22,7 @@ from models.live.views.types import (
     LotStatus,
     LotView,
     MachineView,
+    RevisionView,
     RiskView,
     StepStatus,
     StepView,
@@ -55,7 +59,7 @@ def status_of(live: LiveLine) -> LineStatus:
         commands=tuple(
             command for lot in sorted(tracks) if lot in state.lots for command in state.lots[lot].commands
         ),
-        revision=state.revision if plans or state.clock < head.planned_at + _NEWS_MINUTES else None,
+        revision=_revision(state) if plans or state.clock < head.planned_at + _NEWS_MINUTES else None,
         blind=head.blind,
     )
 
@@ -63,11 +67,9 @@ def status_of(live: LiveLine) -> LineStatus:
 def view_of(live: LiveLine) -> LineView:
     state, tracks = live.state, live.projection.tracks
     horizon = state.clock + state.line.horizon_minutes
-    runs = [run for track in tracks.values() for run in track.runs if _is_shown(state, run, horizon)]
-    order = {name: index for index, name in enumerate(state.machines)}
-    runs.sort(key=lambda run: (order[run.machine], run.start, run.rank))
     loads: dict[tuple[str, float], int] = {}
-    steps = tuple(_step(state, run, loads) for run in runs)
+    queues = {name: tuple(_step(state, run, loads) for run in runs) for name, runs in _queues(live, horizon)}
+    last_finish = max((step.finish for queue in queues.values() for step in queue), default=horizon)
     left_out = [(lot, track.blocked) for lot, track in tracks.items() if track.blocked]
     left_out += [
         (lot, reason)
@@ -76,8 +78,8 @@ def view_of(live: LiveLine) -> LineView:
     ]
     return LineView(
         status=status_of(live),
-        steps=steps,
-        closed=tuple(_closed(state, max([horizon, *(step.finish for step in steps)]))),
+        queues=queues,
+        closed=tuple(_closed(state, max(horizon, last_finish))),
         late_lots=tuple(sorted(_late_lots(live), key=lambda late: (late.due - late.finish, late.lot))),
         left_out=tuple(sorted(left_out)),
         inferred=tuple(
@@ -109,6 +111,7 @@ def lot_view(live: LiveLine, lot: str) -> LotView | None:
         steps += [_step(state, run, loads) for run in track.runs]
     elif not record.gone:
         steps += [_scheduled_step(step, "upcoming", record) for step in route[done:]]
+    steps = _in_time_order(steps, state.clock)
     ahead = next((step for step in steps if step.status != "done"), None)
     status: LotStatus = "done" if ahead is None else ahead.status
     if record.gone:
@@ -125,6 +128,45 @@ def lot_view(live: LiveLine, lot: str) -> LotView | None:
         parents=tuple(dict.fromkeys([*state.schedule.parents.get(lot, ()), *record.bequests])),
         children=record.heirs or state.schedule.children.get(lot, ()),
     )
+
+
+def _revision(state: LineState) -> RevisionView | None:
+    """One that an earlier release stored has no news of its own."""
+    revision = state.revision
+    return revision if revision is None or revision.weighing else revision.following(None)
+
+
+def _queues(live: LiveLine, horizon: float) -> Iterator[tuple[str, list[Run]]]:
+    """A lot that cannot be planned stands where it would have run."""
+    state, projection = live.state, live.projection
+    blocked: dict[str, list[Run]] = {name: [] for name in projection.queues}
+    for track in projection.tracks.values():
+        for run in track.runs if track.blocked else ():
+            if run.blocked and _is_shown(state, run, horizon):
+                blocked[run.machine].append(run)
+    by_start = attrgetter("start")
+    for name, queue in projection.queues.items():
+        runs = list(queue)
+        while runs and not _is_shown(state, runs[-1], horizon):
+            runs.pop()
+        yield name, list(merge(runs, sorted(blocked[name], key=by_start), key=by_start))
+
+
+def _in_time_order(route: list[StepView], clock: float) -> list[StepView]:
+    """A step with no report is put between those before and after it, wherever the schedule had it."""
+    ordered: list[StepView] = []
+    following = clock
+    for place, step in reversed(list(enumerate(route))):
+        if step.status == "done" and step.presumed:
+            reported = (each.finish for each in route[:place] if not each.presumed)
+            earliest = min(max(reported, default=-inf), following)
+            finish = max(min(step.finish, following), earliest)
+            step = replace(step, start=max(finish - (step.finish - step.start), earliest), finish=finish)
+        elif step.status == "done":
+            step = replace(step, start=min(step.start, following))
+        following = min(following, step.start)
+        ordered.append(step)
+    return ordered[::-1]
 
 
 def _machine(state: LineState, name: str) -> MachineView:
@@ -191,6 +233,8 @@ def _step(state: LineState, run: Run, loads: dict[tuple[str, float], int]) -> St
     reason = placement.reason if placement and placement.machine == run.machine else None
     if reason is not None and placement and placement.held_for and not held_for:
         reason = reason.replace("it is held", "it was held")
+    if reason is not None and run.machine == step.machine and run.start < step.start:
+        reason = why_early(reason)
     return StepView(
         lot=step.lot,
         group=step.group if master else None,
@@ -210,6 +254,7 @@ def _step(state: LineState, run: Run, loads: dict[tuple[str, float], int]) -> St
         load=loads.setdefault((run.machine, run.start), len(loads) + 1) if shares else None,
         conversion_from=run.tool if run.conversion else None,
         qualified=tuple(step.process),
+        presumed=run.visit is not None and run.track.presumed,
     )
 
 
@@ -227,11 +272,16 @@ def _scheduled_step(step: ScheduledStep, status: StepStatus, record: LotRecord) 
     visit = record.visits.get(visit_key(step.operation, step.visit))
     if visit is not None and visit.finished is not None:
         machine, finish = visit.machine or machine, visit.finished
-        start = visit.started or finish - step.process[step.machine]
+        before = (other.finished or inf for other in record.visits.values() if other is not visit)
+        ready = max((time for time in before if time < finish), default=-inf)
+        start = visit.started or max(finish - step.process[step.machine], ready)
+    presumed = status == "done" and (visit is None or visit.finished is None)
     master = step.machine, step.start, step.finish
     where = step.lot, step.group, step.operation, machine
     return StepView(
-        *where, start, finish, status, 0.0, None, *master, None, step.visit, qualified=tuple(step.process)
+        *(*where, start, finish, status, 0.0, None, *master, None, step.visit),
+        qualified=tuple(step.process),
+        presumed=presumed,
     )
 
 

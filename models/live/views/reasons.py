@@ -1,5 +1,6 @@
 """Reasons in words for the floor."""
 
+import re
 from collections.abc import Sequence
 
 from models.live.evidence.machine_rules import closed_periods
@@ -8,6 +9,10 @@ from models.schedule import ScheduledStep
 from models.telemetry.events import LineCommand
 
 EARLY_START = "it starts early, to be on time even if it runs slowly"
+
+_OF_A_WAIT = re.compile(
+    r"^it (waits|arrives late|follows|is timed|(is|was) held)|(conversion first|still busy|down|has passed)$"
+)
 
 _INFERRED = {
     "lost-up": "{subject} is running lots, so it is up, though no `up` came",
@@ -48,6 +53,11 @@ def true_now(state: LineState, lot: str, reason: str) -> str:
         )
         over = fact == "still busy" and idle
     return f"{subject} was {fact}" if over else reason
+
+
+def why_early(reason: str) -> str:
+    """A plan explains a step against the plan before it. Why it waits is no reason for being early."""
+    return "the plan brings it forward" if _OF_A_WAIT.search(reason) else reason
 
 
 def commanded(commands: Sequence[LineCommand], step: ScheduledStep, machine: str) -> str | None:

@@ -1,6 +1,6 @@
 """The types of the views. `build` fills them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from models.line import Line
@@ -10,6 +10,8 @@ from models.telemetry.events import LineCommand
 ChangeKind = Literal["machine", "order", "hold", "hold-lifted"]
 LotStatus = Literal["upcoming", "waiting", "running", "paused", "held", "stored", "done", "scrapped", "split"]
 StepStatus = Literal["done", "running", "paused", "waiting", "upcoming", "held", "stored"]
+_MOST_NEWS, _MOST_CHANGES, _NEWS_MINUTES = 20, 100, 480.0
+_NEWS_OF_A_MACHINE = ("failure", "estimate", "overrun", "early-return", "planned-down", "schedule")
 
 
 class MachineView(NamedTuple):  # a scrape builds thousands, and a frozen dataclass is slow to build
@@ -102,6 +104,27 @@ class CommandPreview:
 
 
 @dataclass(frozen=True, slots=True)
+class News:
+    """A revision that gave instructions."""
+
+    number: int
+    time: float
+    cause: str
+    changes: tuple[ChangeView, ...]
+    """The soonest of those that no later revision has changed again."""
+
+
+@dataclass(frozen=True, slots=True)
+class Weighing:
+    """A plan against waiting, both from `time` on."""
+
+    number: int
+    time: float
+    delay_minutes: float
+    wait_delay_minutes: float
+
+
+@dataclass(frozen=True, slots=True)
 class RevisionView:
     """The latest revision of the open incident, against what was in force just before it."""
 
@@ -117,6 +140,32 @@ class RevisionView:
     """The same, on the master schedule's machines and order."""
     wait_delay_before_minutes: float | None = None
     """What the revision before gave for waiting."""
+    quiet: bool = False
+    """It gives no instruction."""
+    news: tuple[News, ...] = field(default=(), compare=False)
+    """Of the last shift, newest first. `following` fills this and `weighing`."""
+    weighing: Weighing | None = field(default=None, compare=False)
+    """From when the incident began or its repair time last changed. Later, waiting is no longer on offer."""
+
+    def following(self, previous: "RevisionView | None") -> "RevisionView":
+        """Itself, with what the floor still needs of the revisions before it."""
+        changed = set(map(_subject, self.changes))
+        news = [News(self.number, self.time, self.cause, () if self.quiet else self.changes[:_MOST_CHANGES])]
+        news += (
+            replace(each, changes=tuple(one for one in each.changes if _subject(one) not in changed))
+            for each in (previous.news if previous else ())
+            if each.time > self.time - _NEWS_MINUTES
+        )
+        weighing = previous.weighing if previous and self.number > 1 else None
+        if weighing is None or self.cause in _NEWS_OF_A_MACHINE or weighing.time < self.time - _NEWS_MINUTES:
+            weighing = Weighing(self.number, self.time, self.delay_minutes, self.wait_delay_minutes)
+        return replace(
+            self, news=tuple(each for each in news if each.changes)[:_MOST_NEWS], weighing=weighing
+        )
+
+
+def _subject(change: ChangeView) -> tuple[str, str, int, str]:
+    return change.lot, change.operation, change.visit, change.kind.removesuffix("-lifted")
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,6 +231,8 @@ class StepView:
     conversion_from: str | None = None
     """The group that its machine is converted from, if `conversion_minutes` is not 0."""
     qualified: tuple[str, ...] = ()
+    presumed: bool = False
+    """It is done or running, though no event has said so. Its times are a guess."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -250,11 +301,15 @@ INFERENCES = {
 @dataclass(frozen=True, slots=True)
 class LineView:
     status: LineStatus
-    steps: tuple[StepView, ...]
-    """Unfinished steps within the horizon or in a plan, by machine and then start."""
+    queues: dict[str, tuple[StepView, ...]]
+    """Each machine's unfinished steps in the plan's order, with no gap, over the horizon and the plan."""
     closed: tuple[ClosedView, ...] = ()
     late_lots: tuple[LateLot, ...] = ()
     left_out: tuple[tuple[str, str], ...] = ()
     """Unfinished lots that are in no plan, each with the reason."""
     inferred: tuple[InferenceView, ...] = ()
     """The most recent inferences, newest first."""
+
+    @property
+    def steps(self) -> list[StepView]:
+        return [step for queue in self.queues.values() for step in queue]

@@ -77,7 +77,8 @@ def test_following_the_changes_of_order_gives_the_queue():
 def test_a_lot_at_risk_is_never_folded_away_and_counts_once_for_two_windows():
     steps = tuple(step(f"L{n}", 10 * n, 10 * n, home="N") for n in range(9))
     risks = tuple(RiskView("L7", name, "O", "M", "at-risk", 75, 70, False, None) for name in ("V", "W"))
-    board = Board(LineView(LineStatus(LINE, 0, 0, (), risks, {}, None, (), (), ()), steps))
+    board = Board(LineView(LineStatus(LINE, 0, 0, (), risks, {}, None, (), (), ()), {"M": steps, "N": ()}))
     shown, folded = ([each.step.lot for each in part] for part in board.do_next)
-    assert (shown, folded) == (["L0", "L1", "L2", "L3", "L7"], ["L4", "L5", "L6", "L8"])
+    assert [each.step.lot for each in board.urgent] == ["L7"]
+    assert (shown, folded) == (["L0", "L1", "L2", "L3"], ["L4", "L5", "L6", "L8"])
     assert len(board.at_risk) == 1

@@ -103,14 +103,14 @@ def test_a_new_revision_stands_out_says_what_changed_and_explains_the_figure_for
     expect(revision.locator(".tag.new")).to_be_hidden()
 
     site.feed([MachineState("small", T0 + 52, "B1", "down", T0 + 400)])
-    expect(revision.locator("summary")).to_contain_text("Revision 2 at 08:52: a new repair estimate.")
-    expect(revision.locator(".tag.new")).to_be_visible()
-    expect(tab.locator("#shift")).to_contain_text("Waiting stood at 340 min in revision 1.")
+    expect(tab.locator("#down")).to_contain_text("Due back at 14:40")
+    expect(revision.locator(".tag.new")).to_be_hidden()  # only times have changed
 
     pin = LineCommand("small", T0 + 52, "Mei", "pin", MOVER, "O2", machine="B1")
     site.feed([pin])
     expect(revision.locator("summary")).to_contain_text(f"It changes the plan for {MOVER}")
-    revision.locator("summary b").click()
+    expect(revision.locator(".tag.new")).to_be_visible()
+    revision.locator("summary b").first.click()
     expect(revision.locator("li", has_text=MOVER)).to_contain_text(
         re.compile(r"goes to B1 at \S+, instead of B2")
     )
