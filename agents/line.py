@@ -12,7 +12,7 @@ from models.live.evidence.clock import in_schedule_time, is_routine, screen, unc
 from models.live.evidence.commands import refusal
 from models.live.evidence.moves import impossible_visit
 from models.live.live_line import LiveLine
-from models.live.planning.requests import Answer, Arrivals, Solved, pending_arrivals
+from models.live.planning.requests import Arrivals, Solved, pending_arrivals
 from models.live.signals import Sight, StartFrom
 from models.live.state import LineState, Proposal
 from models.live.state.head import Timed
@@ -71,10 +71,6 @@ class LineAgent:
         if self._head.chain is None:
             outputs += self._trigger.decide(self.live)
         return self._go_on(outputs)
-
-    def in_force(self, answer: Answer) -> bool:
-        revision, summary = answer.solved.revision, self.live.state.revision
-        return revision is not None and summary is not None and revision.summary == summary
 
     def refusal(self, command: LineCommand) -> str | None:
         return refusal(self.live.state, command)

@@ -1,10 +1,10 @@
 """The lot agent: files each move, and decides whether it makes the plans in force wrong."""
 
 from agents.machine import machine_changed
-from agents.pacing import paced
 from agents.window import settle_windows
 from models.live.evidence.moves import Effects, take_move
 from models.live.live_line import LiveLine
+from models.live.policy import Policy
 from models.live.state import LineState, Need, Visit
 from models.live.state.lots import OFF_ROUTE
 from models.messages import RecoveryPlan, WindowRisk
@@ -14,7 +14,6 @@ from models.times import EPSILON, from_rfc3339
 LATE = "late-telemetry"
 _IN_TURN = ("arrive", "start", "finish")
 _CHANGES_THE_LIST = ("hold", "release", "scrap", "store", "retrieve", "split", "merge", "abort")
-_CHANGES_AN_HOUR = 6
 _DRIFT_SETTLES_MINUTES = 3.0
 
 
@@ -34,8 +33,6 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
             projection.lot_moved_on(lot)
     for name in effects.machines:
         machine_changed(live, name)
-    if effects.pace_changed:
-        live.outdated = True
     record, rewritten = state.lots[event.lot], effects.lots.get(event.lot, False)
     if rewritten and any(visit.number == OFF_ROUTE for visit in record.visits.values()):
         live.unscheduled.add(event.lot)
@@ -49,7 +46,7 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
 def note_drift(state: LineState, operation: str) -> None:
     """The plan waits a little, for the other events of the moment and for a mistake to be taken back."""
     need = Need(operation, "drift", "if-better", state.clock + _DRIFT_SETTLES_MINUTES)
-    state.head.needs.setdefault(f"drift/{operation}", need)
+    state.head.needs.setdefault(need.key, need)
 
 
 def end_burst(state: LineState) -> bool:
@@ -73,27 +70,26 @@ def _note_passed_over(live: LiveLine, lot: str, visit: Visit) -> None:
 
 
 def _review(live: LiveLine, event: LotMove, effects: Effects, before: set[tuple[str, int]] | None) -> None:
-    """On an untidy floor these happen all day, and the trigger agent's next review takes them together."""
-    state = live.state
-    if state.untidy or state.incident is None:
-        return
+    state, policy = live.state, Policy(live.state)
     if before is not None:
         changed = {operation for operation, _ in before ^ _plannable_steps(live, event.lot)}
-        if event.into:
+        if event.into or event.until or event.move == "release":
             changed |= {operation for operation, _ in before}
-        operations = [plan["operation"] for plan in state.current_plans() if plan["operation"] in changed]
-        if operations:
-            not_before = paced(state, "lots", _CHANGES_AN_HOUR)
-            for operation in operations:
-                state.head.needs[f"lots/{operation}"] = Need(operation, event.move, "always", not_before)
+        for plan in state.current_plans():
+            if plan["operation"] in changed:
+                policy.ask_to_relist(plan["operation"], event.move)
         return
     if event.time < state.head.planned_at:
         _review_late_move(state, event)
     visit = effects.visit
-    if visit is not None and event.move == "start":
-        placement = state.slots[visit.operation].get((event.lot, visit.number))
-        if placement is not None and placement.machine != visit.machine:
-            note_drift(state, visit.operation)
+    if visit is None or event.move != "start":
+        return
+    placement = state.slots[visit.operation].get((event.lot, visit.number))
+    step = state.schedule.step(event.lot, visit.operation, visit.number)
+    if placement is not None and step is not None and placement.machine != step.machine:
+        policy.note_move(followed=placement.machine == visit.machine)
+    if placement is not None and placement.machine != visit.machine and state.clock >= policy.next_review():
+        note_drift(state, visit.operation)
 
 
 def _plannable_steps(live: LiveLine, lot: str) -> set[tuple[str, int]]:
@@ -112,11 +108,12 @@ def _review_late_move(state: LineState, event: LotMove) -> None:
     plan = state.plans.get(operation)
     if plan is None or event.time >= from_rfc3339(plan["time"]) - EPSILON:
         return
-    key = f"{LATE}/{operation}"
-    need = state.head.needs.get(key)
-    if need is None:
-        not_before = max(paced(state, key, _CHANGES_AN_HOUR), state.clock + EPSILON)
-        need = state.head.needs[key] = Need(operation, LATE, "if-better", not_before)
+    policy, need = Policy(state), Need(operation, LATE, "if-better")
+    if need.key not in state.head.needs:
+        need.not_before = max(
+            policy.when_settled(LATE), policy.next_review(urgent=True), state.clock + EPSILON
+        )
+    need = state.head.needs.setdefault(need.key, need)
     if _contradicts(state, plan, event):
         need.condition = "always"
 

@@ -2,15 +2,14 @@
 
 from statistics import median
 
-from agents.pacing import paced
 from models.live.evidence.machine_rules import closed_until, take_announcement, take_report
 from models.live.live_line import LiveLine
+from models.live.policy import Policy
 from models.live.state import LineState, MachineRecord, MachineReport, Need
 from models.telemetry.events import MachineState, PlannedDown
 from models.times import EPSILON
 
-_FLIPS_AN_HOUR = 3
-_ESTIMATES_AN_HOUR = 6
+_OF_A_STOP = ("failure", "estimate", "overrun")
 
 
 def on_machine_state(live: LiveLine, event: MachineState) -> None:
@@ -50,43 +49,43 @@ def ask_to_plan_around(
     state: LineState, name: str, start: float, end: float, runs: list[tuple[float, float]]
 ) -> None:
     """Downtime that hits a run is planned for once that run is within the horizon."""
-    key, operation = f"closed/{name}/{start}", state.line.operations_of[name][0]
+    policy, period, operation = Policy(state), f"{name}/{start}", state.line.operations_of[name][0]
     hit = [began for began, finish in runs if began < end and start < min(finish, end)]
     if hit:
-        state.head.needs[key] = Need(
-            operation, "planned-down", "always", min(hit) - state.line.horizon_minutes
-        )
+        due = min(hit) - state.line.horizon_minutes
+        policy.ask(Need(operation, "planned-down", "always", due, subject=period))
     elif state.head.off_master:  # it may have been cancelled or cut short
-        state.head.needs[key] = Need(operation, "planned-down", "if-better")
+        policy.ask(Need(operation, "planned-down", "if-better", subject=period))
     else:
-        state.head.needs.pop(key, None)
+        policy.withdraw(("planned-down",), period)
 
 
 def review_stop(live: LiveLine, name: str, planning: bool = False) -> None:
     """Compare a stopped machine with what the plans assume of it. No new plan counts on a time gone by."""
     state = live.state
     clock, machine = state.clock, state.machines[name]
-    assumed = machine.planned_up
+    policy, assumed = Policy(state), machine.planned_up
     estimate = machine.estimate if machine.estimate is not None and machine.estimate > clock else None
     if assumed is None:
         if (estimate or clock) < long_from(state, name) - EPSILON:
             return
-        cause, not_before = "failure", paced(state, f"flip/{name}", _FLIPS_AN_HOUR)
+        cause, not_before = "failure", policy.when_settled(f"flip/{name}")
     elif estimate is not None and abs(estimate - assumed) > EPSILON:
-        cause, not_before = "estimate", paced(state, f"estimate/{name}", _ESTIMATES_AN_HOUR)
+        cause, not_before = "estimate", policy.when_settled(f"estimate/{name}")
     elif clock <= assumed + EPSILON:
         return
     elif _may_be_up(live, name):
         if planning:
             state.edit_machine(name).planned_up = clock
         return
-    elif planning or not state.untidy or clock > assumed + state.line.drift_tolerance_minutes:
+    elif planning or clock > assumed + policy.grace:
         cause, not_before = "overrun", clock
     else:
         return
     state.edit_machine(name).planned_up = estimate or clock + _repair_left(state, machine)
+    policy.withdraw(_OF_A_STOP, name)
     for operation in state.line.operations_of[name]:
-        state.head.needs[f"machine/{name}/{operation}"] = Need(operation, cause, "always", not_before)
+        policy.ask(Need(operation, cause, "always", not_before, subject=name))
 
 
 def long_from(state: LineState, name: str) -> float:
@@ -105,9 +104,9 @@ def _repair_left(state: LineState, machine: MachineRecord) -> float:
 
 
 def _may_be_up(live: LiveLine, name: str) -> bool:
-    """On an untidy floor, an idle machine's `up` may have been lost. Only its next lot can show that."""
+    """On a floor that is not exact, an idle machine's `up` may have been lost. Its next lot shows that."""
     state = live.state
-    if not state.untidy or state.machines[name].estimate is not None:
+    if not state.head.durations.noise or state.machines[name].estimate is not None:
         return False
     live.refresh()
     run = live.projection.queues[name].first
@@ -118,22 +117,18 @@ def _may_be_up(live: LiveLine, name: str) -> bool:
 
 
 def _note_return(state: LineState, name: str, machine: MachineRecord) -> None:
-    head, clock = state.head, state.clock
+    policy, clock = Policy(state), state.clock
     early = clock < (machine.planned_up or 0.0) - EPSILON
     state.edit_machine(name)
     machine.planned_up, machine.planned_for = None, False
-    head.needs = {
-        key: need for key, need in head.needs.items() if not f"{key}/".startswith(f"machine/{name}/")
-    }
+    policy.withdraw(_OF_A_STOP, name)
     incident = state.incident
     if incident is None:
         return
     stops = [end - start for start, end in machine.stops_after(incident.opened)]
     if stops and not machine.reports[-1].inferred:  # otherwise it may never have been a long failure
         incident.lost_minutes += stops[-1]
-        incident.repaired_at, incident.deviation_at_repair = clock, head.deviation
-    if early and head.off_master:
-        not_before = paced(state, f"flip/{name}", _FLIPS_AN_HOUR)
-        head.needs[f"return/{name}"] = Need(
-            state.line.operations_of[name][0], "early-return", "if-better", not_before
-        )
+        incident.repaired_at = clock
+    if early and state.head.off_master:
+        operation, not_before = state.line.operations_of[name][0], policy.when_settled(f"flip/{name}")
+        policy.ask(Need(operation, "early-return", "if-better", not_before, subject=name))

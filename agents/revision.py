@@ -1,32 +1,28 @@
 """The revision agent: leads a revision through the chain, puts it in force, and ends incidents."""
 
-from agents.pacing import STORM_MINUTES
 from models.live.live_line import LiveLine
 from models.live.planning.requests import Revision, Solved
 from models.live.planning.station import station_of
+from models.live.policy import DRIFT, STORM_MINUTES, UPSETS, Policy
 from models.live.state import Chain, Condition, Incident, LineState, Need
 from models.messages import RecoveryPlan
 from models.times import to_datetime
 
 _STRENGTH: dict[Condition, int] = {"always": 0, "if-it-saves": 1, "if-better": 2}
 _CAUSES = ("command", "failure", "schedule", "estimate", "overrun")  # these name a revision before any other
-_CHAINED = ("failure", "schedule", "estimate", "overrun", "early-return", "planned-down")
-"""These change much at one operation. For the rest, the plans in force are the better start."""
-_WITHOUT_FAILURE = ("drift", "window-risk")
-_CALM_MINUTES = 480.0
 
 
 def begin_revision(state: LineState, optimising: bool) -> None:
     """It serves the needs that were only held back, too."""
     head = state.head
-    keys = [key for key in sorted(head.needs) if head.needs[key].not_before <= state.clock + STORM_MINUTES]
+    keys = [key for key in sorted(head.needs) if _is_at_hand(state, head.needs[key])]
     needs = sorted((head.needs.pop(key) for key in keys), key=_precedence)
     incident = state.incident
-    if incident is None or (needs[0].cause == "failure" and incident.cause in _WITHOUT_FAILURE):
+    if incident is None or (needs[0].cause == "failure" and incident.cause in DRIFT):
         _open_incident(state, needs[0].cause)
     head.chain = Chain([], reasons=needs)
     for need in needs:
-        if need.cause in _CHAINED or not optimising:
+        if need.cause in UPSETS or not optimising:
             _give_turn(state, head.chain, need)
     head.requests += 1
 
@@ -40,15 +36,11 @@ def take_answer(live: LiveLine, solved: Solved) -> list[RecoveryPlan]:
     if chain.needs and (solved.wanted or solved.plan is not None):
         return _take_turn(live, chain, solved)
     head.chain = None
-    drift = all(need.cause in _WITHOUT_FAILURE for need in chain.reasons)
-    if solved.revision is not None or any(need.cause != "window-risk" for need in chain.reasons):
-        head.drift_revisions = (
-            head.drift_revisions + 1 if drift and state.clock < head.reviewed_at + _CALM_MINUTES else 0
-        )
-        head.reviewed_at = state.clock
+    if any(need.proposal is None for need in chain.reasons):
+        Policy(state).note_review(published=solved.revision is not None)
     if solved.lost is not None:
         _note_lost_lots(state, solved.lost)
-    return [] if solved.revision is None else _put_in_force(live, solved.revision)
+    return [] if solved.revision is None else _put_in_force(live, solved.revision, chain)
 
 
 def end_incident_if_over(live: LiveLine) -> None:
@@ -56,19 +48,32 @@ def end_incident_if_over(live: LiveLine) -> None:
     state, head, projection = live.state, live.state.head, live.projection
     rejoined = not projection.diverted and all(run.placement is None for run in projection.drifting)
     incident = state.incident
-    drowned = (
-        incident is not None
-        and state.untidy
-        and head.deviation - incident.deviation_at_repair >= incident.lost_minutes
-        and state.clock >= incident.repaired_at + state.line.horizon_minutes
-    )
-    if not (rejoined or drowned) or any(state.machines[name].planned_up is not None for name in live.down):
+    if not rejoined and (incident is None or not _is_drowned(state, incident)):
         return
-    if any(need.not_before <= state.clock + STORM_MINUTES for need in head.needs.values()):
+    if any(state.machines[name].planned_up is not None for name in live.down):
         return
-    head.off_master &= not rejoined
+    if any(_is_at_hand(state, need) and (rejoined or need.cause in UPSETS) for need in head.needs.values()):
+        return
+    if rejoined:
+        head.off_master = head.margins_paid = False
+        head.fruitless = 0
     if incident is not None:
         incident.open = False
+
+
+def _is_drowned(state: LineState, incident: Incident) -> bool:
+    """For a horizon or more since the last repair, runs have missed their means by more than it cost."""
+    since = state.clock - max(incident.repaired_at, incident.opened)
+    if since < state.line.horizon_minutes:
+        return False
+    spread = state.head.durations.spread
+    missed = sum(spread(operation.id, since) * len(operation.machines) for operation in state.line.operations)
+    return missed > max(incident.lost_minutes, state.line.long_failure_minutes)
+
+
+def _is_at_hand(state: LineState, need: Need) -> bool:
+    """Announced downtime may be days away."""
+    return need.cause != "planned-down" or need.not_before <= state.clock + STORM_MINUTES
 
 
 def _take_turn(live: LiveLine, chain: Chain, solved: Solved) -> list[RecoveryPlan]:
@@ -102,8 +107,14 @@ def _give_turn(state: LineState, chain: Chain, need: Need) -> None:
         chain.needs = sorted([*chain.needs, need], key=lambda each: line.position[each.operation])
 
 
-def _put_in_force(live: LiveLine, revision: Revision) -> list[RecoveryPlan]:
-    live.state.revision, live.state.revision_changed = revision.summary, True
+def _put_in_force(live: LiveLine, revision: Revision, chain: Chain) -> list[RecoveryPlan]:
+    state, head = live.state, live.state.head
+    state.revision, state.revision_changed = revision.summary, True
+    head.margins_paid |= revision.pays_for_margins
+    upset = {need.operation for need in chain.reasons if need.cause in UPSETS}
+    for plan in revision.plans:
+        if plan["operation"] in upset and plan["solver"]["strategy"] == "auto":
+            head.to_refine[plan["operation"]] = plan["id"]
     return _adopt(live, revision.plans)
 
 
@@ -120,8 +131,8 @@ def _adopt(live: LiveLine, plans: list[RecoveryPlan]) -> list[RecoveryPlan]:
             if state.machines[machine].planned_up is not None:
                 state.edit_machine(machine).planned_for = True
     if not head.off_master:
-        head.off_master_since = state.clock
-    head.incident.open = head.off_master = live.outdated = True
+        head.off_master_since, head.incident.open = state.clock, True
+    head.off_master = live.outdated = True
     head.planned_at = state.clock
     return plans
 
@@ -129,7 +140,7 @@ def _adopt(live: LiveLine, plans: list[RecoveryPlan]) -> list[RecoveryPlan]:
 def _open_incident(state: LineState, cause: str) -> None:
     """Its id comes from the input, so a replay or a redelivery gives the same one.
 
-    With no failure, it opens only if a plan goes out. An untidy floor's routine revisions share one id.
+    With no failure, it opens only if a plan leaves the master schedule. Later revisions share its id.
     """
     failures = [
         (machine.down_since, name)
@@ -137,13 +148,7 @@ def _open_incident(state: LineState, cause: str) -> None:
         if machine.planned_up is not None and machine.down_since is not None
     ]
     last = state.head.incident
-    if (
-        not failures
-        and state.untidy
-        and last is not None
-        and last.revision
-        and last.cause in _WITHOUT_FAILURE
-    ):
+    if not failures and state.head.off_master and last and last.revision and last.cause != "failure":
         return
     since, subject = min(failures, default=(state.clock, cause))
     name = f"{subject}-{to_datetime(since):%Y%m%dT%H%M%SZ}"

@@ -1,19 +1,18 @@
 """The trigger agent: after each input, it decides whether a revision begins."""
 
+from dataclasses import replace
 from math import inf
 
 from agents.lot import LATE, note_drift
 from agents.machine import long_from, review_stop
 from agents.revision import begin_revision, end_incident_if_over
 from agents.window import WindowAgent
+from models.live.evidence.learning import learn_again
 from models.live.live_line import LiveLine
-from models.live.state import LineState, Need, Proposal
+from models.live.policy import UPSETS, Policy
+from models.live.state import Need, Proposal
 from models.messages import WindowRisk
 from models.recovery.options import OPTIMISING
-
-_MOST_DOUBLINGS = 4
-_PAUSE_NOISES = 5.0
-_USUAL_LATENESS_NOISES, _MOST_USUAL_LONG_FAILURES = 50.0, 4.0
 
 
 class TriggerAgent:
@@ -25,6 +24,8 @@ class TriggerAgent:
     def decide(self, live: LiveLine) -> list[WindowRisk]:
         """Act on the state as it now stands. Risk is judged after the plans, which often remove it."""
         state, head = live.state, live.state.head
+        if head.unlearned and head.unlearned > head.durations.runs:
+            live.outdated |= learn_again(state)
         if live.down:
             for machine in sorted(live.down):
                 review_stop(live, machine)
@@ -50,6 +51,8 @@ class TriggerAgent:
         for machine in sorted(live.down):
             review_stop(live, machine, planning=True)
             live.projection.retime(machine)
+        if state.head.unlearned:
+            live.outdated |= learn_again(state)
         begin_revision(state, self._optimising)
         return True
 
@@ -68,43 +71,26 @@ def next_threshold(live: LiveLine) -> float:
 
 
 def on_proposal(live: LiveLine, proposal: Proposal) -> None:
-    """It counts only while the revision that it improves is the latest."""
-    state = live.state
-    in_force, incident = state.plans.get(proposal.operation), state.head.incident
-    if in_force is None or incident is None or not state.head.off_master:
+    """Its steps are only a start for the whole-line pass, so they do no harm if the line has moved on."""
+    state, head = live.state, live.state.head
+    in_force = state.plans.get(proposal.operation)
+    latest = in_force is not None and in_force["id"] == proposal.improves
+    if head.to_refine.get(proposal.operation) == proposal.improves:
+        del head.to_refine[proposal.operation]
+    elif not latest or proposal.basis:  # a repeat, unless it is from a release that awaited none
         return
-    if in_force["id"] == proposal.improves and in_force["revision"] == incident.revision:
-        state.head.needs["proposal"] = Need(proposal.operation, "improved", "if-better", proposal=proposal)
+    if not latest:
+        proposal = replace(proposal, bound=None)
+    if head.off_master and (proposal.steps or proposal.slots or proposal.bound is not None):
+        Policy(state).ask(Need(proposal.operation, "improved", "if-better", proposal=proposal))
 
 
 def _review_drift(live: LiveLine) -> None:
     """The floor is out of step with what is in force. A revision goes out only if it pays."""
     state, head = live.state, live.state.head
-    if state.clock < head.reviewed_at + _pause(state) or state.clock <= head.drift_excused_until:
+    if state.clock < Policy(state).next_review() or state.clock <= head.drift_excused_until:
         return
-    if any(key.startswith(("machine/", "return/")) for key in head.needs):
+    if any(need.cause in UPSETS and need.cause != "planned-down" for need in head.needs.values()):
         return  # a flapping machine looks like drift, but its plan is being held back on purpose
-    if not head.off_master and _scatter_explains_it(live):
-        return
     for operation in {run.step.operation for run in live.projection.drifting}:
         note_drift(state, operation)
-
-
-def _scatter_explains_it(live: LiveLine) -> bool:
-    """A tidy floor's small errors add up now and then. A search for so little all but never pays."""
-    state = live.state
-    usual = min(
-        _USUAL_LATENESS_NOISES * state.noise_minutes,
-        _MOST_USUAL_LONG_FAILURES * state.line.long_failure_minutes,
-    )
-    if state.untidy or sum(run.start - run.planned_start for run in live.projection.drifting) >= usual:
-        return False
-    return all(machine.pace <= 1 for machine in state.machines.values())
-
-
-def _pause(state: LineState) -> float:
-    """A floor that stays out of step is reviewed ever less often, and a noisy one never often."""
-    if state.untidy:
-        return max(_PAUSE_NOISES * state.noise_minutes, 2.0**3 * state.line.drift_tolerance_minutes)
-    doublings = min(state.head.drift_revisions, _MOST_DOUBLINGS)
-    return max(state.line.drift_tolerance_minutes, 1.0) * 2.0**doublings

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import inf
 
 from models.live.live_line import LiveLine
+from models.live.policy import Policy
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Track, Wait
 from models.live.state import LineState, LotRecord, Need, Visit, visit_key
@@ -13,7 +14,6 @@ from models.times import EPSILON, rfc3339
 
 _LEAST_RETRY_MINUTES, _MOST_RETRY_MINUTES = 10.0, 60.0
 _RETRIES_BEFORE_THE_DEADLINE = 3
-_NOTICE_NOISES = 6.0
 _DOUBT_NOISES, _DOUBT_SHARE = 2.0, 0.5
 
 
@@ -73,7 +73,7 @@ class WindowAgent:
             )
             if level != "violated":
                 far_off = deadline - state.line.risk_margin_minutes - EPSILON
-                steady = not state.untidy and not (self._rescues and level == "at-risk")
+                steady = not state.head.durations.noise and not (self._rescues and level == "at-risk")
                 self._look_again = min(self._look_again, far_off if steady else state.clock)
             if savable:
                 asked |= _ask_for_rescue(state, track, wait, record.rescue_tried)
@@ -119,12 +119,12 @@ def _level(
     if known == "at-risk":  # a level that is on the edge must not flap
         clear = state.line.drift_tolerance_minutes / 2 if wait.opener is None else 0.0
         return "at-risk" if room < clear + EPSILON else "ok"
-    # On an untidy floor, a start that is hours away may come a good deal sooner than projected.
+    # A start that is hours away may come a good deal sooner than projected.
     doubt = min(
-        _DOUBT_NOISES * state.noise_minutes,
+        _DOUBT_NOISES * head.durations.noise,
         _DOUBT_SHARE * max(deadline - state.line.risk_margin_minutes - clock, 0),
     )
-    return "at-risk" if room <= EPSILON - doubt * state.untidy else "ok"
+    return "at-risk" if room <= EPSILON - doubt else "ok"
 
 
 def _worth_a_plan(state: LineState, track: Track, wait: Wait, overrun: float) -> bool:
@@ -133,26 +133,25 @@ def _worth_a_plan(state: LineState, track: Track, wait: Wait, overrun: float) ->
     if closer is None or track.blocked or closer.joining or state.clock > wait.deadline:
         return False
     machine = state.machines[closer.machine]
-    if overrun > EPSILON or state.untidy or (machine.down_since is not None and machine.planned_up is None):
+    if overrun > EPSILON or (machine.down_since is not None and machine.planned_up is None):
         return True
     schedule, master = state.schedule, closer.master or closer.step
     openings = (each.opening for each in schedule.windows(master.lot) if each.closing is master)
     scheduled = max((master.start - schedule.run_finish(step) for step in openings), default=0.0)
-    return not state.exact and closer.start - wait.opens > scheduled + state.line.drift_tolerance_minutes
+    slipped = closer.start - wait.opens > scheduled + state.line.drift_tolerance_minutes
+    return state.head.margins_paid or (slipped and not state.head.durations.exact)
 
 
 def _ask_for_rescue(state: LineState, track: Track, wait: Wait, tried: float) -> bool:
-    clock, left = state.clock, wait.deadline - state.clock
-    notice = _NOTICE_NOISES * state.noise_minutes if state.untidy else state.line.horizon_minutes
+    policy, clock, left = Policy(state), state.clock, wait.deadline - state.clock
     # A hold can save the lot only until the step that opens the window starts.
-    last_chance = (
-        wait.opener.start if wait.opener and wait.opener.visit is None and not state.untidy else wait.deadline
-    )
+    last_chance = wait.opener.start if wait.opener and wait.opener.visit is None else wait.deadline
     retry = min(max(left / _RETRIES_BEFORE_THE_DEADLINE, _LEAST_RETRY_MINUTES), _MOST_RETRY_MINUTES)
-    if last_chance > clock + notice or clock < tried + retry or wait.closer is None:
+    if last_chance > clock + state.line.horizon_minutes or clock < tried + retry or wait.closer is None:
         return False
-    operation = wait.closer.step.operation
-    state.head.needs[f"risk/{operation}"] = Need(operation, "window-risk", "if-it-saves")
+    if clock < policy.next_review(urgent=policy.is_shown(last_chance - policy.margin)):
+        return False
+    policy.ask(Need(wait.closer.step.operation, "window-risk", "if-it-saves"))
     return True
 
 

@@ -42,6 +42,8 @@ class BrokenWindow(TypedDict):
 class LeftOutLot(TypedDict):
     lot: str
     reason: str
+    delay_minutes: NotRequired[float]
+    """At this operation, if it could go on at once. It is not in the plan's totals."""
 
 
 class UnscheduledLot(TypedDict):
@@ -58,6 +60,9 @@ class Solver(TypedDict):
     lower_bound_minutes: float | None
     seconds: float
     backend: str | None
+    """The MIP solver that ran, if one did."""
+    found_by: NotRequired[str]
+    """What made the plan: `search`, `mip`, or a baseline's name."""
 
 
 class Outage(TypedDict):
@@ -82,6 +87,8 @@ class RecoveryPlan(TypedDict):
     """Every operation that has a plan in this revision."""
     time: str
     cause: str
+    quiet: NotRequired[bool]
+    """True if the revision changes nothing that is due within `notice_minutes`, sliding times aside."""
     down: list[Outage]
     """The line's long failures, at any operation."""
     assignments: list[PlannedLot]

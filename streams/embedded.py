@@ -5,7 +5,6 @@ from time import perf_counter
 
 from models.collector import without_collection
 from models.errors import InputError
-from models.live.state import Proposal
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.live.views.build import lot_ids, lot_view, status_of, view_of
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, Output, dead_letter
@@ -72,10 +71,12 @@ class EmbeddedRunner:
     def _drain(self, outputs: list[Output]) -> list[Output]:
         if self._line.pending() is not None:
             began = perf_counter()
-            proposals = self._run_chains(outputs, began)
-            while proposals:
-                outputs += self._line.handle(proposals.pop(0))
-                proposals += self._run_chains(outputs, None)
+            self._run_chains(outputs, began)
+            while (job := self._operations.refine_job(self._line.live.state)) is not None:
+                proposal = job()
+                self.observer.mip(self._line_id, proposal.outcome)
+                outputs += self._line.handle(proposal)
+                self._run_chains(outputs, None)
             self.solve_seconds += perf_counter() - began
         if outputs:
             self._counted(outputs)
@@ -83,24 +84,18 @@ class EmbeddedRunner:
             outputs, self._submitted = self._submitted + outputs, []
         return outputs
 
-    def _run_chains(self, outputs: list[Output], triggered: float | None) -> list[Proposal]:
-        answers = []
+    def _run_chains(self, outputs: list[Output], triggered: float | None) -> None:
         while (arrivals := self._line.pending()) is not None:
             task = self._operations.prepare(self._line.live.state, arrivals)
             assert task is not None
             with without_collection():
-                answers.append(self._operations.solve(task))
-            report_solve(self.observer, answers[-1])
-            taken = self._line.take(answers[-1].solved)
+                answer = self._operations.solve(task)
+            report_solve(self.observer, answer)
+            taken = self._line.take(answer.solved)
             if triggered is not None and any(output["type"] == RECOVERY_PLAN for output in taken):
                 self.observer.planned(self._line_id, perf_counter() - triggered)
                 triggered = None
             outputs += taken
-        return [
-            proposal
-            for first in answers
-            if self._line.in_force(first) and (proposal := self._operations.refine(first))
-        ]
 
     def _counted(self, outputs: list[Output]) -> list[Output]:
         for output in outputs:

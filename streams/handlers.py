@@ -28,9 +28,6 @@ class LineHandler(Protocol):
     def take(self, solved: Solved) -> list[Output]:
         """An answer to anything but the pending request is dropped."""
 
-    def in_force(self, answer: Answer) -> bool:
-        """Whether the answer's revision is still the latest."""
-
     def refusal(self, command: LineCommand) -> str | None:
         """Why the command would be refused."""
 
@@ -54,8 +51,8 @@ class OperationHandler(Protocol):
     def solve(self, task: Task) -> Answer:
         """Safe on any thread."""
 
-    def refine(self, first: Answer) -> Proposal | None:
-        """Safe on any thread. It may take seconds."""
+    def refine_job(self, state: LineState) -> Callable[[], Proposal] | None:
+        """The second stage that the line awaits, until its proposal is handled. Safe on any thread."""
 
     def preview_job(self, live: LiveLine, command: LineCommand) -> Callable[[], CommandPreview]:
         """The job is safe on any thread. Raises InputError if the command is refused."""

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from aiokafka import ConsumerRecord
 
-from models.live.planning.requests import Answer, Arrivals, Solved
+from models.live.planning.requests import Arrivals, Solved
+from models.live.state import Proposal
 from streams.kafka import line_log
 from streams.kafka.context import Context
 from streams.kafka.guards.consumer import Batch
@@ -26,7 +27,8 @@ class Planners:
         self._requests: asyncio.Queue[tuple[ConsumerRecord, Arrivals]] = asyncio.Queue()
         self._unanswered: set[tuple[str, int, int]] = set()
         self._answered: dict[str, str] = {}
-        self._to_refine: dict[str, Answer] = {}
+        self._refined: dict[str, tuple[str, ...]] = {}
+        """The plan for which each line's last proposal was made. The line may not have read that yet."""
 
     def receive(self, batch: Batch) -> None:
         for record in batch.records:
@@ -66,26 +68,31 @@ class Planners:
         answer = await on_a_thread(lambda: operations.solve(task))
         self._append(answer.solved)
         report_solve(self._context.observer, answer)
-        if answer.unfinished is not None:
-            self._to_refine[arrivals.line] = answer
 
     async def _refine(self) -> None:
         """The MIP takes one plan at a time, when no first answer is waiting for the cores."""
         while True:
             await asyncio.sleep(1.0)
-            while self._to_refine and not self._unanswered:
-                await self._refine_one(self._to_refine.pop(next(iter(self._to_refine))))
+            for line in list(self._runners):
+                if not self._unanswered and line in self._runners:
+                    await self._refine_one(line)
 
-    async def _refine_one(self, first: Answer) -> None:
-        if not self._runners[first.solved.line].handler.in_force(first):
+    async def _refine_one(self, line: str) -> None:
+        state = self._runners[line].handler.live.state
+        awaited = tuple(state.head.to_refine[operation] for operation in sorted(state.head.to_refine))
+        if self._refined.get(line) == awaited[:1]:
             return
+        job = self._context.setup.operations.refine_job(state)
+        if job is None:
+            return
+        self._refined[line] = awaited[:1]
+        proposal = Proposal(line, min(state.head.to_refine), awaited[0], outcome="failed")
         try:
-            proposal = await on_a_thread(lambda: self._context.setup.operations.refine(first))
+            proposal = await on_a_thread(job)
         except Exception:
-            log.exception("plan not refined", extra={"line": first.solved.line})
-            return
-        if proposal is not None:
-            self._context.append_to_log(proposal.line, line_log.encode(proposal))
+            log.exception("plan not refined", extra={"line": line})
+        self._context.observer.mip(line, proposal.outcome)
+        self._context.append_to_log(line, line_log.encode(proposal))
 
     def _append(self, solved: Solved) -> None:
         self._context.append_to_log(solved.line, line_log.encode(solved))

@@ -3,6 +3,7 @@
 from bisect import insort
 from collections.abc import Iterable
 
+from models.live.evidence.learning import weigh
 from models.live.state import LineState, TimedRun, Visit
 
 _MOST_RUNS = 40
@@ -21,7 +22,7 @@ def note_run(state: LineState, lot: str, visit: Visit) -> None:
     runs = list(machine.runs)
     insort(runs, run)
     machine.runs = runs[-_MOST_RUNS * state.line.capacity(visit.machine) :]
-    state.head.unlearned += 1
+    state.head.unlearned += weigh(state.head.durations, visit.machine, run)
 
 
 def note_runs_again(state: LineState, lot: str, before: Iterable[Visit], after: Iterable[Visit]) -> None:
@@ -31,7 +32,7 @@ def note_runs_again(state: LineState, lot: str, before: Iterable[Visit], after: 
         if machine in state.machines:
             record = state.edit_machine(machine)
             record.runs = [run for run in record.runs if run[:2] != (finished, lot)]
-            state.head.unlearned += 1
+            state.head.unlearned += state.head.durations.runs + 1
     for key in new.keys() - old.keys():
         note_run(state, lot, new[key])
 

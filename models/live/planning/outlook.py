@@ -2,54 +2,55 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from math import inf, sqrt
 
-from models.live.evidence.commands import weight_of
-from models.live.planning.prices import Prices
+from models.live.policy import Policy
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Run, Track
 from models.live.state import LineState, Placed, Placement
+from models.live.state.line_state import Placements
 from models.recovery.options import SolveOptions
+from models.targets import Targets
 from models.telemetry.events import LineCommand
 from models.times import EPSILON
 
 _DAY = 1440.0
-_FIRST_VIEW_MINUTES, _UNTIDY_VIEW_MINUTES = 7 * _DAY, 4 * _DAY
 _MOST_VIEW_MINUTES, _MOST_STEPS = 56 * _DAY, 10_000  # a delay that outlasts these is followed no further
 _MOST_HORIZONS = 3  # past this, steps keep their machines
 _FRINGE_HORIZONS = 2
+_VIEW_HORIZONS = 4.5
+"""Are projected at first, for each that can be foreseen."""
 
 
 class Outlook:
-    def __init__(
-        self, state: LineState, draft: Sequence[Placed] | None = None, second_stage: bool = False
-    ) -> None:
+    def __init__(self, state: LineState, draft: Sequence[Placed] | None = None) -> None:
         """With a `draft`, its steps are where it says, and no other step waits for its planned start."""
-        self.state, self.now, self.prices = state, state.clock, Prices(state, second_stage)
-        line, self._draft = state.line, draft
+        self.state, self.now, self.policy = state, state.clock, Policy(state)
+        line, self._draft, noise = state.line, draft, state.head.durations.noise
+        self._waiting: Projection | None = None
+        self.targets = Targets(line, state.schedule)
         repairs = (machine.planned_up or 0.0 for machine in state.machines.values())
         self.horizon = max(self.now + line.horizon_minutes, *repairs)
-        commanded = [
-            route[0].start for lot in state.lots if self.commands(lot) and (route := state.route(lot))
-        ]
-        view = _UNTIDY_VIEW_MINUTES if state.untidy else _FIRST_VIEW_MINUTES
-        if draft is not None:  # a turn of the chain needs only what is in reach
-            view = (1 if state.untidy else _MOST_HORIZONS) * line.horizon_minutes
+        routes = (
+            state.route(lot) for lot, record in state.lots.items() if record.commands or record.amendment
+        )
+        commanded = [route[0].start for route in routes if route]
+        # The less the floor keeps its times, the more is better left to a later revision.
+        self._foresight = max(line.drift_tolerance_minutes / (2 * noise), 1.0) if noise else inf
+        horizons = min(self._foresight, _MOST_HORIZONS)
+        view = horizons * line.horizon_minutes * (_VIEW_HORIZONS if draft is None else 1)
         self._project(max([self.horizon, *commanded]) + view)
-        self.reach = self.horizon
+        self.reach = min(self._pushed_until(), self.horizon + (horizons - 1) * line.horizon_minutes)
         """Steps that are due before this may change machine."""
-        # On a floor that does not keep its times, a later choice is better left to a later revision.
-        failed = any(machine.planned_up for machine in state.machines.values())
-        if not state.untidy and (state.head.scatter_known or failed):
-            self.reach = min(self._pushed_until(), self.horizon + (_MOST_HORIZONS - 1) * line.horizon_minutes)
-        # The lots that follow show the solver what its changes push.
-        self.fringe = max([self.reach, *commanded]) + _FRINGE_HORIZONS * line.horizon_minutes
-        if second_stage:
-            self.widen(self._off_master_until())
+        self.fringe = max([self.reach, *commanded]) + min(horizons, _FRINGE_HORIZONS) * line.horizon_minutes
+        """The lots up to here show the solver what its changes push."""
 
     def options(self, options: SolveOptions, for_a_window: bool = False) -> SolveOptions:
         """Margins are not paid for on a floor that keeps its times exactly, nor when no step is pushed."""
-        pushed = any(not run.under_way and run.start > first_due(run) + EPSILON for run in self.runs.values())
-        return self.prices.options(options, for_a_window or (pushed and not self.state.exact))
+        head = self.state.head
+        pushed = (not run.under_way and run.start > first_due(run) + EPSILON for run in self.runs.values())
+        pays = for_a_window or head.margins_paid or (not head.durations.exact and any(pushed))
+        return self.policy.options(options, pays)
 
     def tracks_before(self, time: float) -> list[Track]:
         """The lots that have a step to plan, and that are under way or due to start before `time`."""
@@ -66,13 +67,11 @@ class Outlook:
         """How far the plans must reach to take in every step that is off the master schedule."""
         return self._a_little_after(max(self.fringe, self._off_master_until()))
 
-    def widen(self, time: float) -> bool:
-        """Show the solver the lots up to `time`. False if it is shown no more than before.
-
-        On an untidy floor, a push that far ahead is lost in the scatter.
-        """
-        fringe = self._a_little_after(time)
-        if self.state.untidy or len(self.runs) > _MOST_STEPS or fringe <= self.fringe:
+    def widen(self, time: float | None = None) -> bool:
+        """Show the solver the lots up to `time`, or all that are pushed. False if it sees no more."""
+        foreseen = self.horizon + self._foresight * self.state.line.horizon_minutes
+        fringe = min(self._a_little_after(time or self._off_master_until()), foreseen)
+        if len(self.runs) > _MOST_STEPS or fringe <= self.fringe:
             return False
         self.fringe = fringe
         return True
@@ -86,7 +85,7 @@ class Outlook:
         return True
 
     def is_free(self, run: Run) -> bool:
-        if first_due(run) < self.reach or self.commands(run.track.lot):
+        if first_due(run) < self.reach or run.step.provisional or self.commands(run.track.lot):
             return True
         # Near the fringe a machine only seems idle, as the lots that begin after it are out of sight.
         return first_due(run) < self.reach + self.state.line.horizon_minutes and self._breaks(run.track)
@@ -96,29 +95,49 @@ class Outlook:
         return () if record is None else record.commands
 
     def due(self, run: Run) -> float:
-        """A master schedule that allows a step less than its process time has not made it late."""
-        return max(run.step.finish, self.state.schedule.run_finish(run.master or run.step))
-
-    def aim(self, run: Run) -> float:
-        return self.due(run) - (self.prices.ahead(run) if first_due(run) < self.reach else 0.0)
+        return self.targets.due(run.master or run.step)
 
     def weight(self, run: Run) -> float:
-        commands = self.commands(run.track.lot)
-        return weight_of(run.step, commands) if commands else run.step.weight
+        return self.targets.weight(run.step, self.commands(run.track.lot))
 
-    def delay_by_operation(self, runs: Iterable[Run]) -> dict[str, float]:
+    def shipment(self, run: Run) -> tuple[float | None, float]:
+        """The ship date that hangs on this step, and the price of a minute past it."""
+        step = run.master or run.step
+        if step.ship_date is None:
+            return None, 0.0
+        return self.targets.ship_date(step), self.targets.ship_price(step, self.commands(run.track.lot))
+
+    def spread(self, run: Run) -> float:
+        """Its real finish lies within this of its planned one. Later steps are not yet hedged for that."""
+        deviation = self.state.head.durations.spread(run.step.operation, run.minutes)
+        return round(sqrt(3) * deviation, 2) if deviation and first_due(run) < self.reach else 0.0
+
+    def prices(self, run: Run) -> tuple[float, float]:
+        """Of a change of machine, and of order. Nobody has been told where a new lot runs."""
+        if run.step.provisional and run.placement is None:
+            return 0.0, 0.0
+        return self.policy.prices(run.planned_start)
+
+    def delay(self, runs: Iterable[Run]) -> dict[str, float]:
+        """By operation."""
         delays = dict.fromkeys(self.state.line.position, 0.0)
         for run in runs:
             if run.master is not None:
                 delays[run.step.operation] += max(run.finish - self.due(run), 0.0)
         return delays
 
-    def waiting_delay(self) -> dict[str, float]:
-        """By operation, on the master schedule's machines and in its order."""
-        projection = self.projection
-        if any(self.state.slots.values()):
-            projection = Projection(self.state, projection.until, {name: {} for name in self.state.slots})
-        return self.delay_by_operation(projection.runs())
+    def left_out(self) -> list[Run]:
+        """The steps of lots that cannot be planned, timed as if they could go on at once."""
+        return [run for track in self.projection.tracks.values() for run in track.runs if run.blocked]
+
+    def waiting(self) -> Projection:
+        """The same steps on the master schedule's machines, and in its order."""
+        if self._waiting is None:
+            self._waiting = self.projection
+            if any(self.state.slots.values()):
+                slots: Placements = {name: {} for name in self.state.slots}
+                self._waiting = Projection(self.state, self.projection.until, slots)
+        return self._waiting
 
     def _project(self, until: float) -> None:
         slots, drafted = None, None
@@ -128,6 +147,7 @@ class Outlook:
                 slots[operation][lot, visit] = Placement(machine, start)
             drafted = {placed[:3] for placed in self._draft}
         self.projection = Projection(self.state, until, slots, drafted)
+        self._waiting = None
         self.runs = {run.step.key: run for run in self.projection.runs() if run.master is not None}
 
     def _off_master_until(self) -> float:

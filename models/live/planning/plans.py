@@ -7,7 +7,7 @@ from models.live.planning.changes import changes_of
 from models.live.planning.outlook import first_due
 from models.live.planning.problems import ProblemBuilder
 from models.live.planning.requests import Revision
-from models.live.planning.station import SAME_MINUTES
+from models.live.planning.scores import SAME_MINUTES
 from models.live.planning.whole_line import Found
 from models.live.projection.runs import Run
 from models.live.state import Chain, LineState
@@ -36,38 +36,46 @@ class RevisionWriter:
         self._outlook = outlook = found.outlook
         self._state, self._now = outlook.state, outlook.now
         self._plan, self._chain, self._strategy = plan, chain, strategy
+        self._pays_for_margins = found.options.margin_price > 0
         self._reasons = {(step.lot, step.operation, step.visit): step.reason for step in chain.draft}
         self._reasons |= {_key(row): row.reason for row in found.plan.assignments if row.reason}
         self._causes = {(_key(item), item.window): item.cause for item in found.plan.violations}
         self._rows = {_key(row): row for row in plan.assignments}
         builder = ProblemBuilder(outlook, to_publish=True)
         self._running = {run: builder.finish(run) for run in outlook.projection.runs() if run.under_way}
-        self._waiting = outlook.waiting_delay()
+        self._waiting = outlook.delay(outlook.waiting().runs())
 
     def revision(self) -> Revision:
         state, outlook = self._state, self._outlook
         incident, cause = state.head.incident, self._chain.reasons[0].cause
         assert incident is not None
         operations = self._operations()
+        changes = changes_of(outlook, self._plan)
+        quiet = not any(outlook.policy.is_shown(min(one.from_start, one.to_start)) for one in changes)
         plans = [
-            self._message(operation, operations, incident.id, incident.revision + 1)
+            self._message(operation, operations, incident.id, incident.revision + 1, quiet)
             for operation in operations
         ]
+        if any(plan["solver"]["status"] != "optimal" for plan in plans):
+            for plan in plans:  # what is best for one operation need not be for the line
+                plan["solver"]["status"] = "feasible"
         delay = sum(self._delay(run, self._finish(run)) for run in outlook.runs.values())
+        left_out = sum(outlook.delay(outlook.left_out()).values())  # a hold makes nothing less late
         summary = RevisionView(
             number=incident.revision + 1,
             time=self._now,
             cause=cause,
             operations=tuple(operations),
-            changes=tuple(changes_of(outlook, self._plan)),
-            delay_before_minutes=_minutes(sum(outlook.delay_by_operation(outlook.runs.values()).values())),
-            delay_minutes=_minutes(delay),
-            wait_delay_minutes=_minutes(sum(self._waiting.values())),
+            changes=tuple(changes),
+            quiet=quiet,
+            delay_before_minutes=_minutes(sum(outlook.delay(outlook.runs.values()).values()) + left_out),
+            delay_minutes=_minutes(delay + left_out),
+            wait_delay_minutes=_minutes(sum(self._waiting.values()) + left_out),
             wait_delay_before_minutes=state.revision.wait_delay_minutes
             if incident.revision and state.revision
             else None,
         )
-        return Revision(plans, summary)
+        return Revision(plans, summary, self._pays_for_margins)
 
     def _operations(self) -> list[str]:
         """Those that asked, have a changed step or arrival, or list a lot that cannot run."""
@@ -101,7 +109,9 @@ class RevisionWriter:
                 reached.add(operation)
         return sorted(reached, key=state.line.position.__getitem__)
 
-    def _message(self, operation: str, operations: list[str], incident: str, revision: int) -> RecoveryPlan:
+    def _message(
+        self, operation: str, operations: list[str], incident: str, revision: int, quiet: bool
+    ) -> RecoveryPlan:
         state, outlook = self._state, self._outlook
         violations = [item for item in self._plan.violations if item.operation == operation]
         rows, delay, weighted, pinned, moved = [], 0.0, 0.0, 0.0, 0
@@ -122,6 +132,7 @@ class RevisionWriter:
             operations=operations,
             time=rfc3339(self._now),
             cause=self._chain.reasons[0].cause,
+            quiet=quiet,
             down=_outages(state),
             assignments=rows,
             total_delay_minutes=_minutes(delay),
@@ -165,7 +176,9 @@ class RevisionWriter:
                 row = self._row(run, planned.machine, start, self._now + planned.finish)
                 if held_for := self._held_for(run, planned):
                     row["held_for"] = held_for
-                if changed:
+                if run.step.provisional:
+                    row["reason"] = "it was added"
+                elif changed:
                     row["reason"] = self._reason(run, planned)
                 by_machine[planned.machine].append((run, row))
         for machine in line.operation(operation).machines:
@@ -202,12 +215,7 @@ class RevisionWriter:
                 return true_now(state, step.lot, in_force)
         elif held_for := self._held_for(run, row):
             return f"it is held for window {held_for}"
-        elif (
-            state.untidy
-            and self._now + row.start
-            < step.start
-            <= self._now + row.start + self._outlook.prices.ahead(run) + 1
-        ):
+        elif self._now + row.start < step.start <= self._now + row.start + self._outlook.spread(run) * 1.01:
             return EARLY_START
         reason = self._reasons.get(step.key) or row.reason
         if reason is None and in_force and not (run.placement and run.placement.held_for):
@@ -240,9 +248,10 @@ class RevisionWriter:
 
     def _left_out(self, operation: str) -> Iterator[LeftOutLot]:
         for lot, track in sorted(self._outlook.projection.tracks.items()):
-            due = (run for run in track.runs if run.blocked and first_due(run) < self._outlook.horizon)
-            if track.blocked and any(run.step.operation == operation for run in due):
-                yield LeftOutLot(lot=lot, reason=track.blocked)
+            runs = [run for run in track.runs if run.blocked and run.step.operation == operation]
+            if track.blocked and any(first_due(run) < self._outlook.horizon for run in runs):
+                delay = self._outlook.delay(runs)[operation]
+                yield LeftOutLot(lot=lot, reason=track.blocked, delay_minutes=_minutes(delay))
 
     def _solver(self, operation: str, weighted: float, pinned: float) -> Solver:
         """The running steps' delay is beyond any plan, so it is always a bound."""
@@ -258,6 +267,7 @@ class RevisionWriter:
             lower_bound_minutes=bound,
             seconds=round(report.seconds, 4),
             backend=proposal.backend if proposal else report.backend,
+            found_by=proposal.found_by if proposal and proposal.steps else report.found_by,
         )
 
     def _finish(self, run: Run) -> float:
@@ -273,8 +283,8 @@ def _key(row: StepAssignment | StepViolation) -> StepKey:
 
 
 def _is_new_lot(run: Run) -> bool:
-    """It was split off or merged on the floor, so the master schedule says nothing of it."""
-    return run.master is not None and run.master.lot != run.step.lot
+    """It was added, split off or merged on the floor, so the master schedule says nothing of it."""
+    return run.master is not None and (run.master.lot != run.step.lot or run.step.provisional)
 
 
 def _outages(state: LineState) -> list[Outage]:

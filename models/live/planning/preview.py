@@ -3,7 +3,8 @@
 from models.live.evidence.commands import take_command
 from models.live.planning.changes import changes_of
 from models.live.planning.outlook import Outlook
-from models.live.planning.whole_line import Found, placed_steps, search, times_of
+from models.live.planning.scores import times_of
+from models.live.planning.whole_line import Found, placed_steps, search
 from models.live.state import LineState
 from models.live.views import CommandPreview
 from models.recovery.options import SolveOptions

@@ -25,8 +25,8 @@ _STILL_DOWN_MINUTES = 1.5  # a machine that is down now takes no lot sooner than
 
 class ProblemBuilder:
     def __init__(self, outlook: Outlook, to_publish: bool = False) -> None:
-        """Choices rest on expected times. Published times are the schedule's own, or a little early."""
-        self._outlook, self._state, self._now = outlook, outlook.state, outlook.now
+        """Choices rest on expected times. In published ones, a step that is running ends a little early."""
+        self.outlook, self._state, self._now = outlook, outlook.state, outlook.now
         self._to_publish = to_publish
         machines = self._state.machines.items()
         self._unsure = {
@@ -44,7 +44,7 @@ class ProblemBuilder:
         waiting = {track.lot: [run for run in track.runs if not run.under_way] for track in tracks}
         places = {run: place for runs in waiting.values() for place, run in enumerate(runs)}
         lots = [self._lot(track, waiting[track.lot], places, planned or {}, held or {}) for track in tracks]
-        machines = [self.machine(name) for name in self._outlook.projection.queues]
+        machines = [self.machine(name) for name in self.outlook.projection.queues]
         return LineProblem(0.0, machines, lots, self.conversions(machines, places))
 
     def relative(self, time: float) -> float:
@@ -55,16 +55,19 @@ class ProblemBuilder:
         """Of a step that is under way."""
         if not self._to_publish or run.queue.machine is None:
             return run.finish
-        earliest = max(run.queue.machine.back_at(self._now), self._now)
-        return min(run.finish, max(run.finish - self._outlook.prices.early_finish(run), earliest))
+        # A floor that is behind its published times catches up, but one that is ahead of them waits.
+        spread = self._state.head.durations.spread(run.step.operation, run.minutes)
+        return min(run.finish, max(run.finish - spread, run.queue.machine.back_at(self._now), self._now))
 
     def process(self, run: Run) -> Mapping[str, float]:
-        state, commands = self._state, self._outlook.commands(run.track.lot)
+        state, commands = self._state, self.outlook.commands(run.track.lot)
         process = allowed(run.step, commands) if commands else run.step.process
+        if run.step.unqualified:
+            process = {name: time for name, time in process.items() if name != run.step.machine} or process
         if (
             not commands
             and run.machine in process
-            and (self._tracked_in(run) or not self._outlook.is_free(run))
+            and (self._tracked_in(run) or not self.outlook.is_free(run))
         ):
             process = {run.machine: process[run.machine]}
         if not self._unsure.isdisjoint(process):
@@ -74,13 +77,11 @@ class ProblemBuilder:
                 if name == run.machine or name not in self._unsure
             }
             process = sure or process
-        if self._to_publish or all(state.machines[name].pace == 1 for name in process):
-            return process
-        return {name: minutes * state.machines[name].pace for name, minutes in process.items()}
+        return state.head.durations.means(run.step, process)
 
     def machine(self, name: str) -> Machine:
         state, now = self._state, self._now
-        queue, record = self._outlook.projection.queues[name], state.machines[name]
+        queue, record = self.outlook.projection.queues[name], state.machines[name]
         free, tool = max(record.back_at(now), now), record.tool
         if record.planned_up is not None:
             free = max(free, now + _STILL_DOWN_MINUTES)
@@ -103,10 +104,10 @@ class ProblemBuilder:
     def overlap(self, run: Run, places: Mapping[Run, int]) -> Overlap | None:
         """`places` has the problem's steps. After any other, it follows the nearest of them, or is first."""
         overlap = run.overlap
-        if overlap is None or (overlap.after is not None and self._outlook.runs.get(overlap.after) in places):
+        if overlap is None or (overlap.after is not None and self.outlook.runs.get(overlap.after) in places):
             return overlap
         for earlier in self._state.schedule.ahead_of(run.master or run.step):
-            if self._outlook.runs.get(earlier.key) in places:
+            if self.outlook.runs.get(earlier.key) in places:
                 return replace(overlap, after=earlier.key)
             if earlier.start < self._now:
                 break
@@ -175,14 +176,16 @@ class ProblemBuilder:
     def _step(
         self, run: Run, deadline: tuple[float, str] | None, planned: Slot | None, places: Mapping[Run, int]
     ) -> Step:
-        outlook, step = self._outlook, run.step
+        outlook, step = self.outlook, run.step
         # Past the fringe, a step that came forward could take the place of a lot that is out of sight.
         ready = run.known_ready if first_due(run) < outlook.fringe else max(run.known_ready, first_due(run))
+        move_price, order_price = outlook.prices(run)
+        ship_date, ship_price = outlook.shipment(run)
         return Step(
             operation=step.operation,
             process=self.process(run),
             visit=step.visit,
-            due=self.relative(outlook.aim(run)),
+            due=self.relative(outlook.due(run)),
             weight=outlook.weight(run),
             min_wait=run.min_wait if run.min_wait >= 0 else self._overlapping_wait(run, places),
             latest_start=None if deadline is None else self.relative(deadline[0]),
@@ -192,8 +195,11 @@ class ProblemBuilder:
             ready=self.relative(ready) if ready > self._now else None,
             open_window=None if deadline is None else deadline[1],
             overlap=self.overlap(run, places),
-            move_price=outlook.prices.move(run),
-            order_price=outlook.prices.order(run),
+            move_price=move_price,
+            order_price=order_price,
+            ship_date=None if ship_date is None else self.relative(ship_date),
+            ship_price=ship_price,
+            spread=outlook.spread(run),
         )
 
     def _overlapping_wait(self, run: Run, places: Mapping[Run, int]) -> float:

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from models.live.planning.outlook import Outlook
 from models.live.state import Chain, LineState, Placed
 from models.live.views import RevisionView
 from models.messages import RecoveryPlan
-from models.recovery.plan import LinePlan
 from models.times import rfc3339
 
 
@@ -27,6 +25,7 @@ class Revision:
 
     plans: list[RecoveryPlan]
     summary: RevisionView
+    pays_for_margins: bool = False
 
 
 @dataclass(slots=True)
@@ -72,13 +71,6 @@ class Answer:
     seconds: float
     gap: float | None = None
     """The share of the weighted delay that a better plan might still remove."""
-    unfinished: tuple[Outlook, LinePlan] | None = None
-    """What the second stage may improve."""
-
-    @property
-    def message(self) -> RecoveryPlan | None:
-        """The first plan of its revision."""
-        return self.solved.revision.plans[0] if self.solved.revision else None
 
 
 def pending_arrivals(state: LineState) -> Arrivals | None:

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from hashlib import sha256
 
 from models.line import Line
 from models.live.planning.outlook import Outlook, first_due
 from models.live.planning.problems import ProblemBuilder
+from models.live.planning.scores import SAME_MINUTES
 from models.live.projection.runs import Run, latest_start
 from models.live.state import Placed, visit_key
 from models.recovery.plan import Plan
 from models.recovery.problem import LineProblem, Lot, Problem, RoutedLot, Slot, Step
 from models.times import EPSILON
-
-SAME_MINUTES = 0.01
 
 
 def station_of(line: Line, operation: str) -> list[str]:
@@ -46,13 +46,7 @@ class Station:
     def on_facts(self) -> bool:
         """No other plan can relax its problem, so a bound for it is a bound for the operation."""
         state = self._outlook.state
-        if (
-            len(self._operations) > 1
-            or state.untidy
-            or any(state.machines[m].pace > 1 for m in self._machines)
-        ):
-            return False
-        return all(
+        return len(self._operations) == 1 and all(
             all(earlier.under_way for earlier in run.upstream)
             and self._outlook.is_free(run)
             and self._earliest_start(run) <= max(run.ready, state.clock)
@@ -60,6 +54,17 @@ class Station:
             for run in self.runs
             if first_due(run) < self._outlook.reach
         )
+
+    @property
+    def basis(self) -> str:
+        """A digest of the steps that are running here and those that wait."""
+        keys = [sorted(run.step.key for run in runs) for runs in (self._running, self.runs)]
+        return sha256(repr(keys).encode()).hexdigest()[:16]
+
+    def running_delay(self) -> float:
+        """The weighted delay that is beyond any plan."""
+        outlook = self._outlook
+        return sum(outlook.weight(run) * max(run.finish - outlook.due(run), 0.0) for run in self._running)
 
     def problem(self, from_master: bool) -> Problem | LineProblem:
         """A one-operation problem, for its quicker solver, wherever that can express the station."""

@@ -15,7 +15,7 @@ from models.live.evidence.machine_rules import closed_periods
 from models.live.projection.position import Position, position_of
 from models.live.projection.runs import Queue, Rank, Run, Track
 from models.live.projection.timing import loading_together, time_loads, time_run
-from models.live.projection.tracks import TrackBuilder
+from models.live.projection.tracks import TrackBuilder, planned_while_held
 from models.live.state import LineState, Visit
 from models.live.state.line_state import Placements
 from models.live.state.lots import OFF_ROUTE
@@ -162,7 +162,10 @@ class Projection:
         while self._presumed_until and self._presumed_until[0][0] < clock:
             lots[heappop(self._presumed_until)[1]] = None
         for lot in lots:
-            self._presume_again(lot)
+            if lot in self._in_view and lot in self.state.lots and self.state.lots[lot].hold_ends:
+                self.rebuild(lot)
+            else:
+                self._presume_again(lot)
 
     def _update_loads(self, runs: list[Run], clock: float) -> None:
         before = [(run.start, run.finish, run.free) for run in runs]
@@ -251,6 +254,8 @@ class Projection:
             return False
         if visit is not None and (visit.number == OFF_ROUTE or (visit.started is None and visit.machine)):
             return False
+        if (finished or (visit and visit.started)) and any(run.rank[0] > run.planned_start for run in runs):
+            return False  # a step that has now begun may have held these back in their queues
         if not record.visits or (not finished and runs[0].visit is not None and runs[0].visit is not visit):
             return False
         track.presumed, track.done = False, record.done
@@ -333,6 +338,9 @@ class Projection:
             self._watch(lot, position)
             for step in route:
                 self._presumed_on[step.machine][lot] = None
+        record = self.state.lots.get(lot)
+        if record and record.holds and (until := planned_while_held(self.state, record)) >= self.state.clock:
+            heappush(self._presumed_until, (until, lot))
         track = self._builder.build(lot, route, position)
         if track is None:
             return None

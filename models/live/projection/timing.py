@@ -6,6 +6,7 @@ from math import inf
 from operator import attrgetter
 
 from models.closures import finish_after
+from models.durations import expected_end
 from models.live.projection.runs import Run
 from models.live.state import LineState, MachineRecord, Visit
 from models.recovery.problem import ClosedPeriod
@@ -20,10 +21,17 @@ def time_run(state: LineState, run: Run, clock: float) -> float:
     machine, ahead = run.queue.machine, run.ahead
     if run.visit is not None and machine is not None:
         run.start = run.visit.started or 0.0
-        run.finish = run.free = finish = _running_finish(run.visit, machine, run.queue.closed, clock)
+        finish = _running_finish(run, run.visit, machine, clock)
+        spread = state.head.durations.spread(run.step.operation, run.minutes)
+        if run.visit.since is None or machine.down_since is not None or run.track.presumed:
+            finish = max(finish, clock)  # its silence says nothing of what is left
+            changes_at = clock if run.visit.since is None else finish
+        else:
+            finish, changes_at = expected_end(finish, run.minutes, spread, clock)
+        run.finish = run.free = finish
         if ahead is not None and ahead.free > finish:
             run.free = ahead.free
-        return clock if run.visit.since is None else finish
+        return changes_at
     start = run.not_before if run.not_before > clock else clock  # `max` is slow for this path
     ready = run.known_ready
     for earlier in run.upstream:
@@ -122,7 +130,7 @@ def _join_running_load(runs: list[Run], clock: float) -> float:
         same_load = run.step.load_kind == ahead.step.load_kind and run.planned_start == ahead.planned_start
         run.ready = _ready(run)
         if not room or not same_load or run.upstream or run.ready > ahead.start + _LOADING_MINUTES:
-            break
+            continue
         room -= 1
         run.joining, run.conversion, run.tool = True, 0.0, None
         run.start, run.finish, run.free = ahead.start, ahead.finish, ahead.free
@@ -164,15 +172,13 @@ def _may_overlap(state: LineState, run: Run, ahead: Run | None) -> bool:
     return earlier.machine == own.machine and schedule.turn(earlier) < schedule.turn(own)
 
 
-def _running_finish(
-    visit: Visit, machine: MachineRecord, closed: Sequence[ClosedPeriod], clock: float
-) -> float:
+def _running_finish(run: Run, visit: Visit, machine: MachineRecord, clock: float) -> float:
     """A run stands still for each stop and break, and for maintenance that a stop has pushed it into.
 
     One that is paused may resume at any moment.
     """
     since = clock if visit.since is None else visit.since
-    left = visit.left if machine.pace == 1 else visit.left + visit.minutes * (machine.pace - 1)
+    left, closed = visit.left + (run.minutes - visit.minutes), run.queue.closed
     finish = since + left if left > 0 else since
     reports, down = machine.reports, machine.down_since is not None
     if closed or down or (reports and reports[-1].time > since):
@@ -193,7 +199,7 @@ def _running_finish(
                 finish, reached = finish + end - (start if start > reached else reached), end
         if back > finish:  # it was overdue at the stop, and has still not been reported
             finish = back
-    return finish if finish > clock else clock
+    return finish
 
 
 def _fit(closed: Sequence[ClosedPeriod], start: float, minutes: float) -> tuple[float, float]:

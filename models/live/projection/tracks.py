@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import inf
 
-from models.live.projection.position import Position
+from models.live.projection.position import Position, position_of
 from models.live.projection.runs import RUNNING, Queue, Run, Track, Wait
 from models.live.state import LineState, LotRecord, Visit
 from models.live.state.line_state import Placements
@@ -42,7 +43,7 @@ class TrackBuilder:
         if visit is not None and stray and visit.machine is not None:
             track.runs.append(self._stray_run(track, visit, visit.machine))
         upstream = track.runs[:] or [parent.runs[-1] for parent in parents]
-        for place, rank_time in enumerate(self._rank_times(lot, route)):
+        for place, rank_time in enumerate(self._rank_times(lot, route, position)):
             if place >= position.done:
                 run = self._run(track, route[place], masters[place], rank_time)
                 run.min_wait = schedule.min_wait(masters[place])
@@ -62,14 +63,16 @@ class TrackBuilder:
     def known_ready(self, run: Run, record: LotRecord | None, done: int, visit: Visit | None) -> float:
         """When the steps behind the lot let it start its next."""
         step, schedule = run.step, self._state.schedule
+        released = (record.held_until or 0.0) if record and record.holds else 0.0
+        ready = max(step.ready or 0.0, released)
         if visit is not None and visit.number != OFF_ROUTE and (visit.arrived or visit.machine):
-            return visit.arrived or 0.0
-        ready = 0.0 if step.ready is None else min(step.ready, step.start)
+            # An arrival overrules the time at which it was expected, but not one set after its start.
+            return max(visit.arrived or 0.0, ready if ready > step.start else released)
         if done and record is not None and record.last_finish is not None:
             return max(record.last_finish + run.min_wait, ready)
         before = schedule.before(run.master or step)
         if not before:
-            return step.start if step.ready is None else ready
+            return max(step.start, ready) if step.ready is None else ready
         for earlier in before:
             if record is not None and earlier.lot in record.bequests:
                 ready = max(ready, record.bequests[earlier.lot].time + run.min_wait)
@@ -83,9 +86,12 @@ class TrackBuilder:
         run.visit, run.machine, run.conversion, run.tool = visit, visit.machine, 0.0, None
         run.rank, run.minutes, run.joining = (
             (RUNNING + visit.started, run.rank[1], run.track.lot),
-            visit.minutes,
+            visit.minutes * self._pace(run),
             False,
         )
+
+    def _pace(self, run: Run) -> float:
+        return self._state.head.durations.pace(run.step.operation, run.machine, run.step.group)
 
     def _parents(self, lot: str, position: Position) -> list[Track]:
         """Those that the lot still waits for."""
@@ -95,7 +101,11 @@ class TrackBuilder:
         return [track for track in tracks if track is not None and track.runs]
 
     def _blocked(self, lot: str, record: LotRecord | None, parents: list[Track]) -> str | None:
-        if record is not None and record.holds:
+        if (
+            record is not None
+            and record.holds
+            and self._state.clock > planned_while_held(self._state, record)
+        ):
             reasons = ", ".join(reason for reason in record.holds if reason)
             return f"it is on hold: {reasons}" if reasons else "it is on hold"
         if record is not None and record.stored_at is not None:
@@ -110,13 +120,14 @@ class TrackBuilder:
                 return f"it is made from lot {names[0]}, which was scrapped"
         return None
 
-    def _rank_times(self, lot: str, route: list[ScheduledStep]) -> list[float]:
-        """The starts in force, raised where they do not rise along the route."""
-        state, time = self._state, 0.0
-        for parent in state.schedule.parents.get(lot, ()):
-            time = max(time, self._rank_times(parent, state.route(parent))[-1])
-        times = []
-        for step in route:
+    def _rank_times(self, lot: str, route: list[ScheduledStep], position: Position) -> list[float]:
+        """The starts in force, raised where they do not rise along the steps that have not begun."""
+        state, time, begun = self._state, 0.0, position.done + position.runs_a_step
+        for parent in () if begun else state.schedule.parents.get(lot, ()):
+            steps = state.route(parent)
+            time = max([time, *self._rank_times(parent, steps, position_of(state, parent, steps))])
+        times = [0.0] * begun
+        for step in route[begun:]:
             start = (state.placement(step, self._slots) or step).start
             time = start if start > time else time + _NEXT_RANK
             times.append(time)
@@ -131,11 +142,11 @@ class TrackBuilder:
         minutes = step.process.get(machine, step.process[step.machine])
         queue = Queue(None) if track.blocked else self._queues[machine]
         rank = (rank_time, self._turn(master, machine, start, minutes), track.lot)
-        minutes *= self._state.machines[machine].pace
+        minutes *= self._state.head.durations.pace(step.operation, machine, step.group)
         run = Run(track, step, master, rank, machine, minutes, start, not_before, placement, queue)
         run.overlap = self._state.schedule.overlap(master)
         if step.ready is not None:
-            run.known_ready = min(step.ready, step.start)
+            run.known_ready = step.ready
         return run
 
     def _turn(self, master: ScheduledStep, machine: str, start: float, minutes: float) -> int:
@@ -161,7 +172,7 @@ class TrackBuilder:
                 run.machine = visit.machine
                 run.queue = run.queue if run.blocked else self._queues[visit.machine]
             if run.machine == visit.machine:
-                run.minutes = visit.left
+                run.minutes = visit.left * self._pace(run)
 
     def _stray_run(self, track: Track, visit: Visit, machine: str) -> Run:
         start = visit.started or 0.0
@@ -215,3 +226,9 @@ class TrackBuilder:
             if closing in ahead and not reported and not to_come:
                 waits.append(Wait(window, None, state.schedule.run_finish(opening), None))
         return waits
+
+
+def planned_while_held(state: LineState, record: LotRecord) -> float:
+    """Until when a lot on hold stays in the plans. One whose release is overdue is left out."""
+    until = record.held_until
+    return -inf if until is None else until + state.line.drift_tolerance_minutes

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from models.durations import Durations
 from models.recovery.problem import Slot
 from models.telemetry.events import LineCommand, LotMove, MachineState, PlannedDown, Tick
 
@@ -24,7 +25,7 @@ class Placed(NamedTuple):
 
 @dataclass(slots=True)
 class Proposal:
-    """What the second stage found after a revision went out."""
+    """What the second stage found after a revision went out, which may be nothing."""
 
     line: str
     operation: str
@@ -34,6 +35,13 @@ class Proposal:
     backend: str | None = None
     slots: dict[str, Slot] = field(default_factory=dict)
     """In place of `steps`, from a release that planned one operation at a time."""
+    found_by: str = "search"
+    outcome: Literal["improved", "no-gain", "skipped", "failed"] = "skipped"
+    """Of the MIP at `operation`."""
+    bound: float | None = None
+    """The least weighted delay of the steps that were waiting there."""
+    basis: str = ""
+    """A digest of those steps. The bound holds while they are the same."""
 
 
 @dataclass(slots=True)
@@ -45,6 +53,12 @@ class Need:
     condition: Condition = "always"
     not_before: float = 0.0
     proposal: Proposal | None = None
+    subject: str = ""
+    """The machine or closed period that it concerns."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.cause}/{self.subject}/{self.operation}"
 
 
 @dataclass(slots=True)
@@ -58,8 +72,6 @@ class Incident:
     lost_minutes: float = 0.0
     """The downtime of its long failures that have ended."""
     repaired_at: float = 0.0
-    deviation_at_repair: float = 0.0
-    """`Head.deviation` at that time."""
 
 
 @dataclass(slots=True)
@@ -102,8 +114,9 @@ class Head:
     scatter_known: bool = False
     deviation: float = 0.0
     """The minutes by which runs have missed their process times, summed."""
+    durations: Durations = field(default_factory=Durations)
     unlearned: int = 0
-    """The runs that have been noted or withdrawn since paces were last learned."""
+    """How much the runs since `durations` was learned may have to teach."""
     inferences: dict[str, int] = field(default_factory=dict)
     inferred: list[tuple[float, str, str, str]] = field(default_factory=list)
     """The time, kind, subject and operation of the latest."""
@@ -118,8 +131,14 @@ class Head:
     planned_at: float = 0.0
     reviewed_at: float = 0.0
     """When a revision was last tried, published or not."""
-    drift_revisions: int = 0
-    """How many in a row were tried for drift alone."""
+    fruitless: int = 0
+    """How many in a row were tried and not published."""
+    ignored: int = 0
+    """The plans' recent moves that the floor did not make, less those that it did."""
+    margins_paid: bool = False
+    """The plans in force have accepted delay for room in windows."""
+    to_refine: dict[str, str] = field(default_factory=dict)
+    """The id of the plan that awaits the second stage, by operation."""
     drift_excused_until: float = 0.0
     """The floor cannot have followed a plan before the event that revealed the need for it."""
     recent_needs: dict[str, list[float]] = field(default_factory=dict)

@@ -1,7 +1,8 @@
-"""Table entries of a release that kept one visit for each operation, as this release keeps them."""
+"""Table entries of earlier releases, as this release keeps them."""
 
 from typing import Any
 
+from models.live.state.head import Need
 from models.live.state.lots import DISPLACED
 
 Entry = dict[str, Any]
@@ -36,6 +37,12 @@ def upgrade_machine(entry: Entry) -> Entry:
 
 
 def upgrade_head(entry: Entry) -> Entry:
+    needs = (
+        need if "subject" in need else {**need, "subject": _subject(key, need["operation"])}
+        for key, need in entry["needs"].items()
+    )
+    keyed = {Need(need["operation"], need["cause"], subject=need["subject"]).key: need for need in needs}
+    entry = {**entry, "needs": keyed}
     if "off_master" in entry:
         return entry
     incident, chain = entry["incident"], entry["chain"]
@@ -46,3 +53,9 @@ def upgrade_head(entry: Entry) -> Entry:
         "reviewed_at": entry["planned_at"],
         "chain": chain and {**chain, "reasons": chain["needs"]},
     }
+
+
+def _subject(key: str, operation: str) -> str:
+    """It was part of the need's key."""
+    kind, _, rest = key.partition("/")
+    return rest.removesuffix(f"/{operation}") if kind == "machine" else rest * (kind in ("return", "closed"))

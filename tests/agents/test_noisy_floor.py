@@ -1,4 +1,4 @@
-"""A floor whose runs miss their times by a tenth. Its usual run takes 100 minutes, so its noise is 15."""
+"""A floor whose runs miss their times by a tenth. Its usual run takes 100 minutes, and its noise is 21."""
 
 import pytest
 
@@ -21,31 +21,49 @@ def noisy(*rows, spread=10, later=(), **settings):
         for place, start in enumerate(starts)
     }
     assert shift.play(*(event for start in starts if start < 0 for event in shift.noise[start])) == []
-    assert shift.state.untidy == (spread >= 4)
     return shift
 
 
-@pytest.mark.parametrize(("spread", "until", "machine"), [(0, 220, "A2"), (10, 200, "A1"), (10, 400, "A2")])
-def test_a_move_must_save_more_than_the_noise(spread, until, machine):
-    shift = noisy(("X", "A1", 200, 300, {"also": "A2", "ready": 0}), spread=spread)
-    [plan] = shift.play(move(0, "X", "arrive"), down(0, "A1", until))
-    assert places(plan)["X"][0] == machine
+@pytest.mark.parametrize(
+    ("start", "settings", "lost", "machine", "quiet"),
+    [
+        (50, {}, 20, "A1", True),
+        (50, {}, 100, "A2", False),
+        (200, {}, 20, "A2", True),
+        (200, {"notice_minutes": 480}, 100, "A1", True),
+        (200, {"notice_minutes": 480}, 600, "A2", False),
+    ],
+)
+def test_only_a_change_that_the_floor_has_read_must_save_much(start, settings, lost, machine, quiet):
+    shift = noisy(("X", "A1", start, start + 100, {"also": "A2"}), **settings)
+    [plan] = shift.play(down(0, "A1", start + lost))
+    assert (places(plan)["X"][0], plan["quiet"]) == (machine, quiet)
 
 
-@pytest.mark.parametrize(("spread", "late", "moves"), [(0, 70, True), (2, 70, False), (2, 170, True)])
-def test_a_tidy_floor_is_replanned_only_for_more_drift_than_its_scatter_explains(spread, late, moves):
-    """X starts late, and Y is behind it. A spread of 2 makes a noise of about 3 minutes."""
+@pytest.mark.parametrize("spread", [0, 2, 10])
+@pytest.mark.parametrize(("late", "moves"), [(50, False), (70, True)])
+def test_every_floor_leaves_the_master_schedule_at_the_same_threshold(spread, late, moves):
+    """X starts late, and Y is behind it."""
     shift = noisy(("X", "A1", 0, 400), ("Y", "A1", 400, 500, {"also": "A2", "ready": 0}), spread=spread)
     plans = shift.play(move(late, "X", "start"), move(late, "Y", "arrive"), late + 10, late + 20)
     assert [places(plan)["Y"][0] for plan in plans] == ["A2"] * moves
 
 
-def test_a_move_is_not_undone_for_a_small_gain():
-    rows = [("X", "A1", 200, 300, {"also": "A2"}), ("Z", "A2", 0, 260)]
-    shift = noisy(*rows, ("U", "B1", 900, 1000))
-    first = shift.play(move(0, "Z", "start"), down(0, "A1", 900))[0]
-    assert places(first)["X"][0] == "A2"
-    assert shift.play(up(10, "A1")) == []
+def test_a_later_move_goes_back_quietly_when_its_cause_is_gone():
+    shift = noisy(("X", "A1", 200, 300, {"also": "A2"}), ("Z", "A2", 0, 260), ("U", "B1", 900, 1000))
+    assert places(shift.play(move(0, "Z", "start"), down(0, "A1", 900))[0])["X"][0] == "A2"
+    [plan] = shift.play(up(10, "A1"))
+    assert (places(plan)["X"][0], plan["quiet"]) == ("A1", True)
+
+
+def test_a_lot_whose_window_waits_behind_an_overdue_run_is_moved():
+    rows = [("Z", "B1", 0, 100), ("X", "A1", -10, 90), ("X", "B1", 100, 200, {"also": "B2"})]
+    line = line_of("A1", "B1 B2", windows=[Window("W", "O1", "O2", 120)])
+    shift = Shift(line, schedule_of(line, *rows))
+    shift.play(move(-10, "X", "start"), move(0, "Z", "start", "O2"), move(90, "X", "finish"))
+    first = shift.play(*range(91, 210))[0]
+    machine, start, _ = places(first)["X"]
+    assert machine == "B2" and start < 160  # Z is still running, and the deadline is 210
 
 
 def test_published_times_err_early_so_that_no_machine_waits():
@@ -53,7 +71,7 @@ def test_published_times_err_early_so_that_no_machine_waits():
         ("X", "A1", -50, 50), ("Y", "A1", 50, 150, {"ready": 0}), ("Z", "A1", 400, 500, {"ready": 0})
     )
     [plan] = shift.play(move(0, "X", "start"), down(1, "A2", 200))
-    assert [round(time) for lot in "XYZ" for time in places(plan)[lot][1:]] == [0, 85, 85, 185, 385, 485]
+    assert [round(time) for lot in "XYZ" for time in places(plan)[lot][1:]] == [0, 79, 79, 179, 364, 464]
 
 
 def test_an_incident_ends_once_noise_has_drowned_it_and_its_plans_stay_in_force():
@@ -70,7 +88,7 @@ def test_an_incident_ends_once_noise_has_drowned_it_and_its_plans_stay_in_force(
     for event in sorted(events, key=lambda event: event.time):
         shift.play(event)
         open_at += [event.time - T0] if shift.runner.status().incident else []
-    assert 110 + 720 < max(open_at) < 2000
+    assert 720 < max(open_at) < 110 + 720
     assert shift.runner.status().plans
 
 

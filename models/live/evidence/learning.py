@@ -1,0 +1,47 @@
+"""Learn the line's durations from its machines' recent runs."""
+
+from collections import defaultdict
+from statistics import fmean
+
+from models.durations import Durations
+from models.live.state import LineState, TimedRun
+from models.paces import Sample, learn
+
+_SURPRISE_SPREADS, _SURPRISE_SHARE = 3.0, 0.05
+_NEWS = 8
+"""A run that missed its mean counts this many times towards learning again."""
+_SLOW_PACE = 1.2
+
+
+def weigh(durations: Durations, machine: str, run: TimedRun) -> int:
+    """Learning costs more than an event, so it waits until these add up to the runs that it has seen."""
+    mean = run.standard * durations.pace(run.operation, machine, run.group)
+    missed = abs(run.worked - mean)
+    if missed > max(_SURPRISE_SPREADS * durations.spread(run.operation, mean), _SURPRISE_SHARE * mean):
+        return durations.runs + 1
+    return _NEWS if missed > 0.01 else 1
+
+
+def learn_again(state: LineState) -> bool:
+    """True if any step's mean or spread has changed."""
+    head, samples = state.head, []
+    standards: defaultdict[str, list[float]] = defaultdict(list)
+    for name, machine in state.machines.items():
+        # A load is one run, however many lots it holds.
+        loads = {round(run.finished): run for run in machine.runs} if name in state.line.capacities else None
+        for run in loads.values() if loads else machine.runs:
+            if run.standard > 0 and run.worked > 0:
+                samples.append(Sample(run.operation, name, run.group, run.worked / run.standard))
+                standards[run.operation].append(run.standard)
+    operations = learn(samples)
+    noises = [paces.spread * fmean(standards[name]) for name, paces in operations.items()]
+    before, after = head.durations, Durations(operations, round(fmean(noises or [0.0]), 1))
+    head.durations, head.unlearned = after, 0
+    for machine_name in sorted(_slow(after) - _slow(before)):
+        state.note_inference("slow-machine", machine_name)
+    return not (before.exact and after.exact) and after != before
+
+
+def _slow(durations: Durations) -> set[str]:
+    paces = durations.operations.values()
+    return {name for own in paces for name, factor in own.machines.items() if factor >= _SLOW_PACE}

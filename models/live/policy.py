@@ -1,0 +1,113 @@
+"""When to plan, and what a change costs. One policy serves every floor.
+
+A plan is cheap, so one is made whenever it may matter. Only what the floor has already been shown is dear:
+a change to a step that is due within `notice_minutes`. Prices are in minutes of weighted delay.
+"""
+
+from dataclasses import replace
+
+from models.live.state import LineState, Need
+from models.recovery.options import SolveOptions
+
+STORM_MINUTES = 60.0
+_ASKS_IN_A_STORM = 3
+_REVIEWS_A_NOTICE = 4
+_MOST_FRUITLESS, _MOST_IGNORED = 3, 5
+"""Each doubles the pause between reviews."""
+_MOVES_A_DOUBLING = 2
+_LATER_MOVE_MINUTES, _LATER_ORDER_MINUTES = 2.0, 0.5
+_SHOWN_MINUTES, _SHOWN_NOISES = 5.0, 1.5
+"""The price of an instruction, for each hour of notice."""
+_MARGIN_PRICE = 2.5  # a hold delays a step or two
+
+UPSETS = ("failure", "schedule", "estimate", "overrun", "early-return", "planned-down")
+"""These causes change much at one operation, so they are planned there first, and far ahead."""
+DRIFT = ("drift", "window-risk")
+"""These come from the floor's own scatter."""
+
+
+class Policy:
+    def __init__(self, state: LineState) -> None:
+        self._state, self._head, self._line = state, state.head, state.line
+
+    def ask(self, need: Need) -> None:
+        """It replaces the need that has the same cause, subject and operation."""
+        self._head.needs[need.key] = need
+
+    def withdraw(self, causes: tuple[str, ...], subject: str) -> None:
+        needs = self._head.needs
+        for key in [key for key, need in needs.items() if need.subject == subject and need.cause in causes]:
+            del needs[key]
+
+    def ask_to_relist(self, operation: str, cause: str) -> None:
+        """The plans in force list the wrong lots, or rest on something that was not so."""
+        not_before = max(self.when_settled("lots"), self._head.reviewed_at + self._shunned_minutes())
+        self.ask(Need(operation, cause, "always", not_before))
+
+    def when_settled(self, source: str) -> float:
+        """At once, unless the source keeps asking. Then when it settles, or an hour after the last plan."""
+        head, clock = self._head, self._state.clock
+        recent = [time for time in head.recent_needs.get(source, ()) if time > clock - STORM_MINUTES]
+        if clock not in recent:
+            recent.append(clock)
+        head.recent_needs[source] = recent[-1 - _ASKS_IN_A_STORM :]
+        if len(recent) <= _ASKS_IN_A_STORM:
+            return clock
+        return min(clock + self._line.settle_minutes, head.planned_at + STORM_MINUTES)
+
+    def next_review(self, urgent: bool = False) -> float:
+        """Reviews that find nothing come ever further apart, and so do those that the floor ignores."""
+        pause = 0.0 if urgent else self._least_pause * 2.0**self._head.fruitless
+        return self._head.reviewed_at + max(pause, self._shunned_minutes())
+
+    def note_review(self, published: bool) -> None:
+        head = self._head
+        head.reviewed_at = self._state.clock
+        head.fruitless = 0 if published else min(head.fruitless + 1, _MOST_FRUITLESS)
+
+    def note_move(self, followed: bool) -> None:
+        """A step has started that a plan had taken off its machine, or that has left its plan's."""
+        ignored = self._head.ignored + (-1 if followed else 1)
+        self._head.ignored = min(max(ignored, 0), _MOVES_A_DOUBLING * _MOST_IGNORED)
+
+    def is_shown(self, start: float) -> bool:
+        """Whether the floor has already read that a step starts then."""
+        return start < self._state.clock + self._line.notice_minutes
+
+    def prices(self, start: float) -> tuple[float, float]:
+        """Of sending a step to another machine, and of putting a later one before it."""
+        if not self.is_shown(start):
+            return _LATER_MOVE_MINUTES, _LATER_ORDER_MINUTES
+        # A gain on paper that is smaller than the noise is not real.
+        price = _SHOWN_MINUTES + _SHOWN_NOISES * self._head.durations.noise
+        price *= max(self._line.notice_minutes / 60, 1.0)
+        return price, price
+
+    @property
+    def margin(self) -> float:
+        """The room to leave before a deadline. With less, an operator's usual lateness raises a warning."""
+        return (
+            self._line.risk_margin_minutes + self._line.drift_tolerance_minutes + self._head.durations.noise
+        )
+
+    @property
+    def grace(self) -> float:
+        """How long after its time a repair is still on time."""
+        return min(self._line.drift_tolerance_minutes, self._head.durations.noise)
+
+    def options(self, options: SolveOptions, pays_for_margins: bool) -> SolveOptions:
+        return replace(
+            options,
+            min_gain_minutes=self._line.min_gain_minutes,
+            freeze_minutes=self._line.freeze_minutes,
+            margin_minutes=self.margin,
+            margin_price=_MARGIN_PRICE if pays_for_margins else 0.0,
+        )
+
+    @property
+    def _least_pause(self) -> float:
+        return max(self._line.drift_tolerance_minutes, self._line.notice_minutes / _REVIEWS_A_NOTICE, 1.0)
+
+    def _shunned_minutes(self) -> float:
+        doublings = self._head.ignored // _MOVES_A_DOUBLING
+        return self._least_pause * 2.0**doublings if doublings else 0.0
