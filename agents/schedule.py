@@ -7,7 +7,7 @@ from models.live.evidence.moves import read_all_again
 from models.live.live_line import LiveLine
 from models.live.state import Need
 from models.messages import DeadLetter, dead_letter
-from models.publication import digest, from_parts, has_digest
+from models.publication import digest, from_parts, has_digest, published_digest
 from models.schedule import Schedule
 from models.telemetry.events import MASTER_SCHEDULE, Rejected, SchedulePart
 
@@ -17,7 +17,7 @@ def on_schedule_part(live: LiveLine, part: SchedulePart) -> list[DeadLetter]:
     superseded = part.published == head.published_at > 0 and head.published_schedule is None
     if part.published < head.published_at or superseded:
         return []
-    if part.schedule == (head.published_schedule or digest(state.schedule)):
+    if part.schedule == (head.published_schedule or published_digest(state.master)):
         head.published_at = part.published
         return []
     parts = state.keep_part(part)
@@ -39,7 +39,11 @@ def on_folder_schedule(live: LiveLine, schedule: Schedule) -> None:
     """The folder's schedule takes over only when it has been edited, so a restart undoes no publication."""
     state, name = live.state, digest(schedule)
     known, state.head.folder_schedule = state.head.folder_schedule, name
-    if known is None or has_digest(schedule, known) or state.head.published_schedule == name:
+    if (
+        known is None
+        or has_digest(schedule, known)
+        or state.head.published_schedule == published_digest(schedule)
+    ):
         return
     state.head.published_schedule = None
     state.drop_parts(lambda part: True)
@@ -56,7 +60,8 @@ def _swap(live: LiveLine, schedule: Schedule) -> None:
     state.head.needs = {f"schedule/{operation}": Need(operation, "schedule") for operation in operations}
     for operation in list(state.plans):
         state.drop_plan(operation)
-    state.schedule = schedule
+    state.master = schedule
+    state.amend()
     read_all_again(state)
     for lot, record in state.lots.items():
         if record.commands and (waiting := waiting_steps(state, lot)):

@@ -12,7 +12,7 @@ import orjson
 
 from models.errors import InputError
 from models.line import Line
-from models.schedule import ConversionRule, Schedule, ScheduledStep
+from models.schedule import ConversionRule, RouteStep, Schedule, ScheduledStep
 from models.telemetry.events import SchedulePart
 
 PART_CHARACTERS = 500_000  # half of Kafka's default limit for a message
@@ -23,7 +23,12 @@ _SECOND_RELEASE_FIELDS = 3
 
 
 def digest(schedule: Schedule) -> str:
+    """Of the steps and conversions. An edit of routes.csv does not make a folder's schedule a new one."""
     return _digest(_to_json(schedule))
+
+
+def published_digest(schedule: Schedule) -> str:
+    return _digest(_to_json(schedule, with_routes=True))
 
 
 def has_digest(schedule: Schedule, stored: str | None) -> bool:
@@ -33,7 +38,7 @@ def has_digest(schedule: Schedule, stored: str | None) -> bool:
 
 
 def to_parts(line: Line, schedule: Schedule, time: float, size: int = PART_CHARACTERS) -> list[SchedulePart]:
-    document = _to_json(schedule)
+    document = _to_json(schedule, with_routes=True)
     text = base64.b64encode(zlib.compress(document)).decode()
     pieces = [text[start : start + size] for start in range(0, len(text), size)]
     name = _digest(document)
@@ -55,7 +60,10 @@ def from_parts(line: Line, parts: Sequence[SchedulePart]) -> Schedule:
         parents = content.get("parents", {})
         _validate(line, steps, conversions)
         _validate_family(parents, {step.lot for step in steps})
-        return Schedule(line, steps, conversions, parents)
+        routes = {group: list(map(_route_step, route)) for group, route in content.get("routes", {}).items()}
+        for group, route in routes.items():
+            _validate_route(line, group, route)
+        return Schedule(line, steps, conversions, parents, routes)
     except (ValueError, TypeError, KeyError, AttributeError, zlib.error) as error:
         raise InputError(f"the published schedule {parts[0].schedule} cannot be used: {error}") from None
 
@@ -63,6 +71,25 @@ def from_parts(line: Line, parts: Sequence[SchedulePart]) -> Schedule:
 def _step(fields: dict[str, Any]) -> ScheduledStep:
     fields["resources"] = tuple(fields.get("resources", ())) or None
     return ScheduledStep(**fields)
+
+
+def _route_step(fields: dict[str, Any]) -> RouteStep:
+    fields["resources"] = tuple(fields.get("resources") or ()) or None
+    return RouteStep(**fields)
+
+
+def _validate_route(line: Line, group: str, route: list[RouteStep]) -> None:
+    for step in route:
+        for machine in step.process:
+            if step.operation not in line.operations_of.get(machine, ()):
+                raise ValueError(
+                    f"group {group}: line {line.id} has no machine {machine} at {step.operation}"
+                )
+        numbers = [step.rest or 0, step.units_per_hour or 0, *step.process.values()]
+        if not all(0 <= number < math.inf for number in numbers) or not isinstance(step.recipe or "", str):
+            raise ValueError(f"group {group} at {step.operation} has impossible values")
+        if unknown := set(step.resources or ()) - {resource.id for resource in line.resources}:
+            raise ValueError(f"group {group}: line {line.id} has no resource {min(unknown)}")
 
 
 def _validate(line: Line, steps: list[ScheduledStep], conversions: list[ConversionRule]) -> None:
@@ -96,7 +123,7 @@ def _validate_family(parents: dict[str, list[str]], lots: set[str]) -> None:
         raise ValueError(f"lot {error.args[1][0]} descends from itself") from None
 
 
-def _to_json(schedule: Schedule, added: Sequence[str] = _ADDED_FIELDS) -> bytes:
+def _to_json(schedule: Schedule, added: Sequence[str] = _ADDED_FIELDS, with_routes: bool = False) -> bytes:
     """What version 1 lacks is written only where it is set, so that its schedules keep their digests."""
     steps = [
         {name: getattr(step, name) for name in _FIRST_FIELDS}
@@ -105,7 +132,8 @@ def _to_json(schedule: Schedule, added: Sequence[str] = _ADDED_FIELDS) -> bytes:
         for step in schedule.steps
     ]
     family = {"parents": schedule.parents} if schedule.parents and added else {}
-    return orjson.dumps({"steps": steps, "conversions": schedule.conversions} | family)
+    routes = {"routes": schedule.group_routes} if schedule.group_routes and with_routes else {}
+    return orjson.dumps({"steps": steps, "conversions": schedule.conversions} | family | routes)
 
 
 def _skips_visits(schedule: Schedule, step: ScheduledStep) -> bool:

@@ -59,6 +59,20 @@ class ScheduledStep:
 
 
 @dataclass(frozen=True, slots=True)
+class RouteStep:
+    """A step of a group's route, which any new lot of the group takes."""
+
+    operation: str
+    process: Mapping[str, float]
+    """Minutes on each qualified machine. They are 0 where only `units_per_hour` is known."""
+    recipe: str | None = None
+    resources: tuple[str, ...] | None = None
+    rest: float | None = None
+    units_per_hour: float | None = None
+    """With a lot's quantity, it gives the minutes."""
+
+
+@dataclass(frozen=True, slots=True)
 class RouteWindow:
     """A window as one lot meets it. `opening` is a step of the lot, or of an ancestor."""
 
@@ -85,8 +99,11 @@ class Schedule:
         steps: Iterable[ScheduledStep],
         conversions: Iterable[ConversionRule] = (),
         parents: Mapping[str, Sequence[str]] | None = None,
+        group_routes: Mapping[str, Sequence[RouteStep]] | None = None,
     ) -> None:
         self._line = line
+        self.group_routes = {group: tuple(route) for group, route in sorted((group_routes or {}).items())}
+        """As routes.csv gives them."""
         self.routes = _routes(line, steps)
         """Each lot's steps in order of start. Lots are in the order of their first starts."""
         every = (step for route in self.routes.values() for step in route)

@@ -44,7 +44,8 @@ def amended(line: Line, master: Schedule, amendments: Mapping[str, Amendment]) -
         for child, names in parents.items()
         if routes[child]
     }
-    return Schedule(line, (step for route in routes.values() for step in route), master.conversions, family)
+    steps = (step for route in routes.values() for step in route)
+    return Schedule(line, steps, master.conversions, family, master.group_routes)
 
 
 def _ahead_of(listed: Sequence[ScheduledStep], steps: Sequence[ScheduledStep]) -> list[ScheduledStep]:
