@@ -5,6 +5,7 @@ import orjson
 from agents.command import on_command
 from agents.lot import end_burst, on_lot_move
 from agents.machine import on_machine_state, on_planned_down
+from agents.promise import on_promise, overtaken
 from agents.revision import take_answer
 from agents.schedule import on_folder_schedule, on_schedule_part
 from agents.trigger import TriggerAgent, next_threshold, on_proposal
@@ -43,6 +44,7 @@ class LineAgent:
 
     def handle(self, message: Input, wall: float | None = None) -> list[Output]:
         state = self.live.state
+        self.live.version += 1
         outputs: list[Output] = []
         if isinstance(message, _TELEMETRY):
             if is_routine(state, message, wall):
@@ -67,13 +69,14 @@ class LineAgent:
         pending = self.pending()
         if pending is None or pending.request != solved.request:
             return []
+        self.live.version += 1
         outputs: list[Output] = list(take_answer(self.live, solved))
         if self._head.chain is None:
             outputs += self._trigger.decide(self.live)
         return self._go_on(outputs)
 
     def refusal(self, command: LineCommand) -> str | None:
-        return refusal(self.live.state, command)
+        return (overtaken if command.promise else refusal)(self.live.state, command)
 
     def end_batch(self) -> list[Output]:
         return self._decide_after_change() if self._head.needs and end_burst(self.live.state) else []
@@ -109,6 +112,7 @@ class LineAgent:
         return self._decide_after_change()
 
     def _decide_after_change(self) -> list[Output]:
+        self.live.version += 1
         return [] if self._head.clock is None else list(self._trigger.decide(self.live))
 
     def _go_on(self, outputs: list[Output]) -> list[Output]:
@@ -151,5 +155,5 @@ class LineAgent:
         elif isinstance(event, PlannedDown):
             on_planned_down(live, event)
         elif isinstance(event, LineCommand):
-            return list(on_command(live, event))
+            return list(on_promise(live, event) if event.promise else on_command(live, event))
         return []

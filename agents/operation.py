@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
+from agents.promise import rehearse
 from models.errors import InputError
 from models.live.evidence.commands import refusal
 from models.live.live_line import LiveLine
 from models.live.planning.closing import close
 from models.live.planning.outlook import Outlook
-from models.live.planning.preview import preview
+from models.live.planning.preview import private_copy
 from models.live.planning.requests import Answer, Arrivals, Solved, Task, pending_arrivals
 from models.live.planning.second_stage import refine
 from models.live.planning.station import Station
@@ -51,9 +52,13 @@ class OperationAgent:
     def preview_job(self, live: LiveLine, command: LineCommand) -> Callable[[], CommandPreview]:
         if (reason := refusal(live.state, command)) is not None:
             raise InputError(reason)
-        state = live.state.snapshot()
-        state.head.clock = state.head.clock or state.schedule.start
-        return partial(preview, state, command, self.strategy, self.options)
+        return partial(rehearse, private_copy(live.state), command, self._answer_pending)
+
+    def _answer_pending(self, state: LineState) -> Solved:
+        arrivals = pending_arrivals(state)
+        task = self.prepare(state, arrivals) if arrivals else None
+        assert task is not None
+        return self.solve(task).solved
 
     def _take_turn(self, task: Task) -> Answer:
         state, arrivals = task.state, task.arrivals

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from inspect import isawaitable
+from secrets import token_urlsafe
 from typing import Any
 
 import orjson
@@ -18,6 +19,7 @@ from linemend._web.access import MOST_COMMAND_BYTES, CommandGate, writes
 from linemend._web.replies import Refusal, json_reply, owned_line
 from linemend._web.sentences import command_text
 from models.errors import InputError
+from models.live.planning.preview import Overtaken
 from models.live.views import LineStatus
 from models.parsing.format import Format
 from models.telemetry.decoder import EventDecoder
@@ -27,7 +29,7 @@ from models.times import rfc3339
 from streams.observer import LineDesk
 
 log = logging.getLogger("linemend.commands")
-_MOST_PREVIEWS_AT_ONCE = 3
+_MOST_PREVIEWS_AT_ONCE, _MOST_PROMISES = 3, 100
 
 
 class CommandRoutes:
@@ -36,6 +38,8 @@ class CommandRoutes:
         self._gate = gate
         self._solver = solver
         self._previews = 0
+        self._promised: dict[str, LineCommand] = {}
+        """The latest previews' commands, each with its plan, by token."""
 
     def table(self) -> list[web.RouteDef]:
         return [
@@ -46,12 +50,13 @@ class CommandRoutes:
     @writes
     async def _give(self, request: web.Request) -> web.Response:
         with _logged(request, "command") as facts:
-            command, _ = await self._read(request, facts)
-            sending = self._desk.submit(command)
+            command, status = await self._read(request, facts)
+            promised = command if command.preview is None else self._as_promised(command)
+            sending = self._desk.submit(promised)
             if isawaitable(sending):
                 await sending
             log.info("command given: %s", command_text(command), extra=facts)
-        return json_reply(documents.command_receipt(command), 202)
+        return json_reply(documents.command_receipt(command, _local(status)), 202)
 
     @writes
     async def _preview(self, request: web.Request) -> web.Response:
@@ -65,8 +70,21 @@ class CommandRoutes:
                 preview = await asyncio.get_running_loop().run_in_executor(self._solver, job)
             finally:
                 self._previews -= 1
-        local = PlantTime(status.line.timezone, today=status.clock)
-        return json_reply(documents.command_cost(command, preview, local))
+        token = token_urlsafe(16)
+        promised = replace(command, preview=token, promise=preview.promise)
+        self._promised = dict([*self._promised.items(), (token, promised)][-_MOST_PROMISES:])
+        return json_reply(documents.command_cost(command, preview, _local(status)) | {"preview": token})
+
+    def _as_promised(self, command: LineCommand) -> LineCommand:
+        """A token serves once, and only the command that was previewed. Its name and note may differ."""
+        known = self._promised.get(command.preview or "")
+        if known is None:
+            raise Overtaken("this preview has been used, is too old, or was made before the worker restarted")
+        promised = replace(command, promise=known.promise)
+        if promised != replace(known, time=command.time, by=command.by, note=command.note):
+            raise Overtaken("this preview was of another command")
+        del self._promised[known.preview or ""]
+        return promised
 
     async def _read(self, request: web.Request, facts: dict[str, Any]) -> tuple[LineCommand, LineStatus]:
         self._gate.admit(request)
@@ -87,6 +105,8 @@ def _logged(request: web.Request, subject: str) -> Iterator[dict[str, Any]]:
     try:
         try:
             yield facts
+        except Overtaken as error:
+            raise Refusal(409, f"nothing was done, because {error}") from None
         except InputError as error:
             raise Refusal(422, str(error)) from None
         except OSError as error:
@@ -95,6 +115,10 @@ def _logged(request: web.Request, subject: str) -> Iterator[dict[str, Any]]:
         if refusal.status != 429:  # or a flood of requests would become a flood of log lines
             log.warning("%s refused: %s", subject, refusal.reason, extra=facts)
         raise
+
+
+def _local(status: LineStatus) -> PlantTime:
+    return PlantTime(status.line.timezone, today=status.clock)
 
 
 async def _body(request: web.Request) -> dict[str, Any]:
@@ -115,11 +139,15 @@ def _decoded(fields: dict[str, Any], status: LineStatus) -> LineCommand:
     """Read as the topic reads it, so that both refuse alike, but in our own words and at the line's clock."""
     if status.clock is None:
         raise InputError("the line has sent no telemetry yet")
+    if not str(fields.get("by") or "").strip():
+        raise InputError("give your name, as `by`")
+    if not isinstance(token := fields.get("preview"), str | None):
+        raise InputError("preview must be the token that the preview gave")
     line = replace(status.line, mapping=PlantMapping(), format=Format())
     message = fields | {"type": LINE_COMMAND, "line": line.id, "time": rfc3339(status.clock)}
     for event in EventDecoder([line]).decode_record(message, "page", LINE_COMMAND):
         if isinstance(event, Rejected):
             raise InputError(event.reason)
         if isinstance(event, LineCommand):
-            return event
+            return replace(event, preview=token)
     raise InputError("it holds no command")

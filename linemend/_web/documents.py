@@ -17,7 +17,7 @@ from models.times import rfc3339
 _TIMES = {
     *("down_since", "expected_up", "deadline", "projected_start", "opened", "opens", "store_by"),
     *("start", "finish", "latest_start", "master_start", "master_finish", "from_start", "to_start"),
-    *("time", "due", "end"),
+    *("time", "due", "end", "ship_date", "finish_before"),
 }
 _COLUMNS = (
     *("operation", "machine", "lot", "group", "start", "finish", "status", "conversion_minutes"),
@@ -63,11 +63,11 @@ def lot_detail(lot: LotView) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, **_record(lot), **parts}
 
 
-def command_receipt(command: LineCommand) -> dict[str, Any]:
+def command_receipt(command: LineCommand, local: PlantTime) -> dict[str, Any]:
     return {
         "version": FORMAT_VERSION,
         "command": command.to_message(),
-        "text": sentences.command_text(command),
+        "text": sentences.command_text(command, local),
     }
 
 
@@ -77,13 +77,23 @@ def command_cost(command: LineCommand, preview: CommandPreview, local: PlantTime
             {"lot": lot, "window": window, "overrun_minutes": round(over, 2)} for lot, window, over in found
         ]
 
-    return command_receipt(command) | {
+    return command_receipt(command, local) | {
         "delay_before_minutes": round(preview.delay_before, 2),
         "delay_minutes": round(preview.delay_after, 2),
         "broken": windows(preview.broken),
         "saved": windows(preview.saved),
         "changes": [_record(change) for change in preview.changes],
+        "lots": [_record(effect) for effect in preview.lots],
+        "orders": [_record(effect) for effect in preview.orders],
+        "tightened": [_record(margin) for margin in preview.tightened],
+        "ended": [known.to_message() for known in preview.ended],
         "words": {
+            "ended": sentences.ended_text(preview, local),
+            "subject": sentences.subject_text(command, preview, local),
+            "margins": sentences.margins_text(preview),
+            "orders": sentences.orders_text(preview),
+            "gain": sentences.others_text(command, preview, local, gain=True),
+            "pay": sentences.others_text(command, preview, local, gain=False),
             "delay": sentences.cost_text(preview),
             "windows": sentences.windows_text(preview),
             "changes": sentences.changes_text(preview, local),

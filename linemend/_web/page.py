@@ -81,7 +81,7 @@ def _render(template: str, frame: Frame, **values: object) -> str:
         machine_link=lambda machine: link(machine=machine),
         change_of=change_of,
         is_to_come=is_to_come,
-        command_text=sentences.command_text,
+        command_text=partial(sentences.command_text, local=local),
         change_text=partial(sentences.change_text, local=local),
         **values,
     )

@@ -11,6 +11,10 @@ class LiveLine:
         self.down = {name for name, machine in state.machines.items() if machine.down_since is not None}
         self.unscheduled: set[str] = set()
         """Lots seen where the schedule does not have them. The runner reports and empties it."""
+        self.verdicts: dict[str, str | None] = {}
+        """Why each of the latest confirmed previews was overtaken, or None if it is in force."""
+        self.version = 0
+        """It rises whenever the state may have changed."""
         self.outdated = False
         """Set after a change that the projection cannot follow step by step."""
         self.projection = Projection(state, self._until())

@@ -5,6 +5,7 @@ from dataclasses import replace
 from heapq import merge
 from math import inf
 from operator import attrgetter
+from weakref import WeakKeyDictionary
 
 from models.live.evidence.commands import weight_of
 from models.live.live_line import LiveLine
@@ -32,6 +33,7 @@ from models.times import EPSILON
 
 _LATE_MINUTES = 1.0
 _NEWS_MINUTES = 60.0  # a revision that goes back to the master schedule is shown for this long
+_VIEWS: WeakKeyDictionary[LiveLine, tuple[int, LineView]] = WeakKeyDictionary()
 
 
 def status_of(live: LiveLine) -> LineStatus:
@@ -65,6 +67,14 @@ def status_of(live: LiveLine) -> LineStatus:
 
 
 def view_of(live: LiveLine) -> LineView:
+    """The very same object, until the line changes."""
+    known = _VIEWS.get(live)
+    if known is None or known[0] != live.version:
+        known = _VIEWS[live] = live.version, _view_of(live)
+    return known[1]
+
+
+def _view_of(live: LiveLine) -> LineView:
     state, tracks = live.state, live.projection.tracks
     horizon = state.clock + state.line.horizon_minutes
     loads: dict[tuple[str, float], int] = {}

@@ -74,6 +74,19 @@ class LotEffect(NamedTuple):
     added_minutes: float
     """Delay, summed over its steps. It is negative for a lot that gains."""
 
+    @property
+    def gains(self) -> bool:
+        shift = (self.finish or 0.0) - (self.finish_before or 0.0)
+        return (shift if abs(shift) >= 1 else self.added_minutes) < 0
+
+
+class OrderEffect(NamedTuple):
+    """Minutes past the ship date, of the order's latest lot."""
+
+    order: str
+    late_before_minutes: float
+    late_minutes: float
+
 
 class Margin(NamedTuple):
     lot: str
@@ -94,6 +107,8 @@ class CommandPreview:
     changes: tuple[ChangeView, ...]
     lots: tuple[LotEffect, ...] = ()
     """The commanded lot and each other that gains or pays, those that gain first."""
+    orders: tuple[OrderEffect, ...] = ()
+    """Those whose lateness changes, the one that pays most first."""
     tightened: tuple[Margin, ...] = ()
     """Windows that still hold, but lose time that their risk margin needs."""
     ended: tuple[LineCommand, ...] = ()
