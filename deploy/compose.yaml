@@ -60,7 +60,9 @@ services:
 
   prometheus:
     image: prom/prometheus:v2.53.0
-    volumes: ["./prometheus:/etc/prometheus:ro"]
+    volumes:
+      - ./prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ../streams/alerts.yml:/etc/prometheus/alerts.yml:ro
     ports: ["127.0.0.1:9090:9090"]
 
   alertmanager:

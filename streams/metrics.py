@@ -16,9 +16,12 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import Metric
 
+from models.adherence import Adherence
+from models.live.state import LineState
 from models.live.views import LineStatus
-from models.messages import Level
-from models.telemetry.events import LOT_MOVE, MACHINE_STATE
+from models.messages import RecoveryPlan
+from models.telemetry.events import LOT_MOVE, MACHINE_STATE, LotMove
+from streams.line_metrics import LINE_FAMILIES, Sample, line_samples
 from streams.observer import LineSource, MipOutcome, Observer
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -27,30 +30,15 @@ _BUCKET_LABELS = (*map(str, _BUCKET_SECONDS), "+Inf")
 _TELEMETRY = (MACHINE_STATE, LOT_MOVE)
 
 _FAMILIES = {
-    "window_lots": ("gauge", "Lots with an open or upcoming window, by risk level."),
-    "window_slack_seconds": ("gauge", "Least time from a lot's projected start to a deadline still ahead."),
-    "window_unsaveable_lots": ("gauge", "Lots at risk for which the solver found no plan that saves them."),
-    "window_violations": ("counter", "Windows broken."),
-    "machine_up": ("gauge", "1 if the machine is available to production."),
-    "machine_downtime_seconds": ("gauge", "How long a machine that is down has been down."),
-    "unplanned_failures": ("gauge", "Machines in a long failure for which there is no plan."),
-    "open_incidents": ("gauge", "1 during an incident."),
-    "planned_delay_seconds": ("gauge", "Total delay of the plan in force against the master schedule."),
-    "avoided_delay_seconds": ("gauge", "Delay of waiting for the repair, less that of the plan in force."),
-    "solve_gap_ratio": ("gauge", "Share of the latest solve's delay that a better plan might remove."),
-    "solve_duration_seconds": ("histogram", "Time to solve one operation."),
+    **LINE_FAMILIES,
+    "instructions": ("counter", "Moves to another machine, and holds, by whether the floor kept to them."),
+    "solve_duration_seconds": ("histogram", "Time of one solve: an operation's turn, or the whole line's."),
     "mip_solves": ("counter", "Published plans that were due for the MIP, by what came of it."),
     "plan_latency_seconds": ("histogram", "Time from a failure or other trigger to its first plan."),
     "events": ("counter", "Events handled."),
     "telemetry_age_seconds": ("gauge", "Age of the newest telemetry."),
     "dead_letters": ("counter", "Input that could not be used."),
     "consumer_lag_messages": ("gauge", "Messages on a topic that this worker has yet to read."),
-    "inferences": ("counter", "Times that a rule overruled or completed the telemetry."),
-    "machine_operation": ("gauge", "1 for each operation that a shared machine serves."),
-    "held_steps": ("gauge", "Steps that the plan in force starts late, for the sake of a window."),
-    "stored_lots": ("gauge", "Lots in protected storage."),
-    "store_within_seconds": ("gauge", "Least time left to store a lot that no plan saves."),
-    "commands_in_force": ("gauge", "Pins, bars and weights in force."),
     "ready": ("gauge", "1 if this worker has restored its tables and can reach all that it needs."),
     "line_owned": ("gauge", "1 if this worker runs the line, and 0 if it only has its folder."),
     "checkpoints_fenced": ("gauge", "1 if a frozen worker cannot write over this one's checkpoints."),
@@ -59,9 +47,6 @@ _FAMILIES = {
     "last_loss_timestamp_seconds": ("gauge", "When deleted records were last noticed."),
     "last_dead_letter_timestamp_seconds": ("gauge", "When input could last not be used."),
 }
-
-_Sample = tuple[str, str, dict[str, str], float]
-"""Family, suffix, labels and value."""
 
 
 @dataclass(slots=True)
@@ -75,7 +60,7 @@ class _Timings:
         self.counts[bisect_left(_BUCKET_SECONDS, seconds)] += 1
         self.total += seconds
 
-    def samples(self, family: str, labels: dict[str, str]) -> Iterator[_Sample]:
+    def samples(self, family: str, labels: dict[str, str]) -> Iterator[Sample]:
         for bound, count in zip(_BUCKET_LABELS, accumulate(self.counts), strict=True):
             yield family, "_bucket", {**labels, "le": bound}, count
         yield family, "_count", labels, sum(self.counts)
@@ -92,7 +77,7 @@ class _Activity:
     mips: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(get_args(MipOutcome), 0)))
     solves: _Timings = field(default_factory=_Timings)
     latencies: _Timings = field(default_factory=_Timings)
-    gaps: dict[str, float] = field(default_factory=dict)
+    adherence: Adherence | None = None
 
 
 class Metrics(Observer):
@@ -131,13 +116,20 @@ class Metrics(Observer):
         self._dead_letters[origin] += 1
         self._last_dead_letter[origin] = time.time()
 
-    def solved(self, line_id: str, operation: str, seconds: float, gap: float | None) -> None:
-        activity = self._activity[line_id]
-        activity.solves.add(seconds)
-        if gap is None:
-            activity.gaps.pop(operation, None)
+    def solved(self, line_id: str, seconds: float) -> None:
+        self._activity[line_id].solves.add(seconds)
+
+    def passed(self, state: LineState, message: RecoveryPlan | LotMove) -> None:
+        activity = self._activity[state.line.id]
+        if activity.adherence is None:
+            activity.adherence = Adherence(state.line, state.schedule)
+            for plan in state.current_plans():  # as after a takeover
+                activity.adherence.plan(plan)
+        activity.adherence.schedule = state.schedule
+        if isinstance(message, LotMove):
+            activity.adherence.move(message)
         else:
-            activity.gaps[operation] = gap
+            activity.adherence.plan(message)
 
     def mip(self, line_id: str, outcome: MipOutcome) -> None:
         self._activity[line_id].mips[outcome] += 1
@@ -167,19 +159,16 @@ class Metrics(Observer):
 
     async def scrape(self) -> bytes:
         """The text exposition. Events run between one line and the next, and while the text is made."""
-        samples: list[_Sample] = []
+        samples: list[Sample] = []
         async for status in statuses(self._source):
-            samples += _window_samples(status)
-            samples += _machine_samples(status)
-            samples += _plan_samples(status)
-            samples += _floor_samples(status)
+            samples += line_samples(status)
             samples += self._activity_samples(status)
         for line_id in self._activity.keys() - set(self._source.line_ids()):
             del self._activity[line_id]
         samples += self._worker_samples()
         return await asyncio.get_running_loop().run_in_executor(self._renderer, self._render, samples)
 
-    def _worker_samples(self) -> Iterator[_Sample]:
+    def _worker_samples(self) -> Iterator[Sample]:
         owned = set(self._source.line_ids())
         yield "ready", "", {}, self._source.ready()
         for line_id in self._configured:  # not the label `line`, whose series are the owner's alone
@@ -197,7 +186,7 @@ class Metrics(Observer):
         for (topic, cause), count in self._blind.items():
             yield "blind_partitions", "", {"topic": topic, "cause": cause}, count
 
-    def _activity_samples(self, status: LineStatus) -> Iterator[_Sample]:
+    def _activity_samples(self, status: LineStatus) -> Iterator[Sample]:
         activity = self._activity[status.line.id]
         line = {"line": status.line.id}
         yield "telemetry_age_seconds", "", line, self.telemetry_age_seconds(status)
@@ -205,12 +194,18 @@ class Metrics(Observer):
             yield "events", "_total", {**line, "type": kind}, count
         for outcome, count in activity.mips.items():
             yield "mip_solves", "_total", {**line, "outcome": outcome}, count
-        for operation, gap in activity.gaps.items():
-            yield "solve_gap_ratio", "", {**line, "operation": operation}, gap
+        kept = activity.adherence
+        yield "instructions", "_total", {**line, "outcome": "carried-out"}, kept.carried_out if kept else 0
+        yield (
+            "instructions",
+            "_total",
+            {**line, "outcome": "not-carried-out"},
+            kept.not_carried_out if kept else 0,
+        )
         yield from activity.solves.samples("solve_duration_seconds", line)
         yield from activity.latencies.samples("plan_latency_seconds", line)
 
-    def _render(self, samples: Sequence[_Sample]) -> bytes:
+    def _render(self, samples: Sequence[Sample]) -> bytes:
         return generate_latest(_Snapshot(samples)) + generate_latest(self._registry)
 
 
@@ -224,7 +219,7 @@ async def statuses(source: LineSource) -> AsyncIterator[LineStatus]:
 
 @dataclass(frozen=True)
 class _Snapshot:
-    samples: Sequence[_Sample]
+    samples: Sequence[Sample]
 
     def collect(self) -> Iterable[Metric]:
         families = {name: Metric(f"linemend_{name}", text, kind) for name, (kind, text) in _FAMILIES.items()}
@@ -232,52 +227,3 @@ class _Snapshot:
             family = families[name]
             family.add_sample(family.name + suffix, labels, value)
         return families.values()
-
-
-def _window_samples(status: LineStatus) -> Iterator[_Sample]:
-    for window in status.line.windows:
-        labels = {"line": status.line.id, "window": window.id}
-        risks = [risk for risk in status.risks if risk.window == window.id]
-        levels = Counter(risk.level for risk in risks)
-        for level in get_args(Level):
-            yield "window_lots", "", {**labels, "level": level}, levels[level]
-        ahead = [risk for risk in risks if risk.level != "violated"]
-        if ahead:
-            yield "window_slack_seconds", "", labels, min(r.deadline - r.projected_start for r in ahead) * 60
-        lost = sum(risk.level == "at-risk" and risk.lost_cause is not None for risk in ahead)
-        yield "window_unsaveable_lots", "", labels, lost
-        limits = [risk.store_by for risk in ahead if risk.store_by is not None and not risk.stored]
-        if limits and status.clock is not None:
-            yield "store_within_seconds", "", labels, (min(limits) - status.clock) * 60
-        yield "window_violations", "_total", labels, status.violations.get(window.id, 0)
-
-
-def _machine_samples(status: LineStatus) -> Iterator[_Sample]:
-    for machine in status.machines:
-        labels = {"line": status.line.id, "operation": machine.operation, "machine": machine.id}
-        yield "machine_up", "", labels, machine.down_since is None
-        if len(served := status.line.operations_of[machine.id]) > 1:
-            for operation in served:
-                yield "machine_operation", "", {**labels, "operation": operation}, 1
-        if machine.down_since is not None and status.clock is not None:
-            yield "machine_downtime_seconds", "", labels, max(status.clock - machine.down_since, 0) * 60
-    unplanned = sum(machine.long_failure and not machine.planned_for for machine in status.machines)
-    yield "unplanned_failures", "", {"line": status.line.id}, unplanned
-
-
-def _plan_samples(status: LineStatus) -> Iterator[_Sample]:
-    yield "open_incidents", "", {"line": status.line.id}, status.incident is not None
-    for plan in status.plans:
-        labels = {"line": status.line.id, "operation": plan["operation"]}
-        delay = plan["total_delay_minutes"]
-        yield "planned_delay_seconds", "", labels, delay * 60
-        yield "avoided_delay_seconds", "", labels, (plan["wait_delay_minutes"] - delay) * 60
-        yield "held_steps", "", labels, sum("held_for" in row for row in plan["assignments"])
-
-
-def _floor_samples(status: LineStatus) -> Iterator[_Sample]:
-    line = {"line": status.line.id}
-    yield "stored_lots", "", line, len(status.stored_lots)
-    yield "commands_in_force", "", line, len(status.commands)
-    for kind, count in status.inferences.items():
-        yield "inferences", "_total", {**line, "kind": kind}, count

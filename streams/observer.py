@@ -4,8 +4,10 @@ from collections.abc import Awaitable, Callable
 from typing import Literal, Protocol
 
 from models.live.planning.requests import Answer
+from models.live.state import LineState
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
-from models.telemetry.events import LineCommand
+from models.messages import RecoveryPlan
+from models.telemetry.events import LineCommand, LotMove
 
 MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
@@ -19,8 +21,11 @@ class Observer:
     def dead_letter(self, origin: str) -> None:
         """`origin` is a topic's name without its prefix, or `recording`."""
 
-    def solved(self, line_id: str, operation: str, seconds: float, gap: float | None) -> None:
-        """`gap` is the share of the plan's weighted delay that a better plan might still remove."""
+    def solved(self, line_id: str, seconds: float) -> None:
+        """An operation's turn, or the whole line's."""
+
+    def passed(self, state: LineState, message: RecoveryPlan | LotMove) -> None:
+        """A plan has gone out, or a lot's move is about to be handled."""
 
     def mip(self, line_id: str, outcome: MipOutcome) -> None:
         """What came of giving a published plan to the MIP."""
@@ -71,4 +76,4 @@ class LineDesk(LineSource, Protocol):
 
 
 def report_solve(observer: Observer, answer: Answer) -> None:
-    observer.solved(answer.solved.line, answer.task.operation, answer.seconds, answer.gap)
+    observer.solved(answer.solved.line, answer.seconds)

@@ -20,8 +20,48 @@ tests:
           - exp_labels: {severity: critical, line: a, window: W1}
             exp_annotations:
               summary: "a: 2 lot(s) at risk of breaking window W1"
+              page: ""
               runbook: docs/alerts.md#linemendwindowatrisk
       - {alertname: LinemendWindowAtRisk, eval_time: 70s, exp_alerts: []}
+
+  - name: alerts name their own most urgent lots, soonest first, with a link; odd names stay text
+    interval: 1m
+    input_series:
+      - {series: 'linemend_window_lots{line="a \"b\" &c", window="W1", level="at-risk"}', values: 5x2}
+      - {series: 'linemend_open_incidents{line="a \"b\" &c", instance="one:6066"}', values: 1x2}
+      - {series: 'linemend_urgent_lot_left_seconds{line="a \"b\" &c", window="W1", level="at-risk", lot="L1"}', values: 5400x2}
+      - {series: 'linemend_urgent_lot_left_seconds{line="a \"b\" &c", window="W1", level="at-risk", lot="{{L2}}"}', values: 600x2}
+      - {series: 'linemend_urgent_lot_left_seconds{line="a \"b\" &c", window="W2", level="at-risk", lot="L3"}', values: 60x2}
+      - {series: 'linemend_window_unsaveable_lots{line="d", window="W1"}', values: 1x2}
+      - {series: 'linemend_window_lots{line="d", window="W1", level="violated"}', values: 1x2}
+      - {series: 'linemend_open_incidents{line="d", instance="two:6066", page="https://plant.example/d/"}', values: 1x2}
+      - {series: 'linemend_urgent_lot_left_seconds{line="d", window="W1", level="unsaveable", lot="L4"}', values: 120x2}
+      - {series: 'linemend_urgent_lot_left_seconds{line="d", window="W1", level="violated", lot="L5"}', values: -60x2}
+    alert_rule_test:
+      - alertname: LinemendWindowAtRisk
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, line: a "b" &c, window: W1}
+            exp_annotations:
+              summary: 'a "b" &c: 5 lot(s) at risk of breaking window W1: {{L2}} (10m 0s left), L1 (1h 30m 0s left)'
+              page: http://one:6066/?line=a+%22b%22+%26c
+              runbook: docs/alerts.md#linemendwindowatrisk
+      - alertname: LinemendLotUnsaveable
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, line: d, window: W1}
+            exp_annotations:
+              summary: "d: no plan keeps window W1 for 1 lot(s): L4 (2m 0s left)"
+              page: https://plant.example/d/?line=d
+              runbook: docs/alerts.md#linemendlotunsaveable
+      - alertname: LinemendWindowBroken
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, line: d, window: W1}
+            exp_annotations:
+              summary: "d: a lot has broken window W1: L5"
+              page: https://plant.example/d/?line=d
+              runbook: docs/alerts.md#linemendwindowbroken
 
   - name: a broken window fires, even between scrapes; old violations that a restart brings back stay quiet
     interval: 1m
@@ -38,10 +78,12 @@ tests:
           - exp_labels: {severity: critical, line: a, window: W1}
             exp_annotations:
               summary: "a: a lot has broken window W1"
+              page: ""
               runbook: docs/alerts.md#linemendwindowbroken
           - exp_labels: {severity: critical, line: a, window: W2}
             exp_annotations:
               summary: "a: a lot has broken window W2"
+              page: ""
               runbook: docs/alerts.md#linemendwindowbroken
       - {alertname: LinemendWindowBroken, eval_time: 25m, exp_alerts: []}
 
@@ -58,6 +100,7 @@ tests:
           - exp_labels: {severity: critical, line: a, window: W1}
             exp_annotations:
               summary: "a: no plan keeps window W1 for 1 lot(s)"
+              page: ""
               runbook: docs/alerts.md#linemendlotunsaveable
 
   - name: a long failure with no plan fires; one that is planned within a minute stays quiet

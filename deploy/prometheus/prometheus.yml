@@ -14,3 +14,4 @@ scrape_configs:
     # With --web-token, add:  authorization: {credentials_file: /path/to/token}
     static_configs:
       - targets: ["worker:6066"]
+        labels: {page: "http://127.0.0.1:6066/"} # where a browser reaches it, for the links in alerts

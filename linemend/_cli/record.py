@@ -34,7 +34,7 @@ def command(
     packed: bool,
     kafka: KafkaSettings,
 ) -> None:
-    """Save a line's telemetry, with the schedule in force, as a line folder that `replay` reads."""
+    """Save a line's telemetry, schedule and published plans as a line folder that `replay` reads."""
     line, schedule = read_line_folder(folder)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"--out: {out} is not an empty folder; nothing was overwritten")
@@ -46,7 +46,8 @@ def command(
     with closing(Recorder(path, line, schedule, *read_range(line, schedule, start, until))) as recorder:
         for events in reader.read(follow, stop.is_set):
             recorder.add(events)
-            if follow and recorder.past_the_end:
+            recorder.add_plans(reader.take_plans())
+            if follow and recorder.past_the_end and not reader.is_behind_on_plans:
                 stop.set()
     skipped = f"{counted(reader.skipped, 'record')} of other lines, or bad, left out"
     if not recorder.events:
@@ -54,3 +55,5 @@ def command(
         raise InputError(f"line {line.id!r} has no event {where} ({skipped}); nothing was written")
     source = f"published schedule {recorder.published}" if recorder.published else f"the schedule in {folder}"
     click.echo(printable(f"Wrote {counted(recorder.events, 'event')} to {path}, with {source} ({skipped})."))
+    if recorder.plans:
+        click.echo(printable(f"Wrote {counted(recorder.plans, 'published plan')} to {recorder.plans_path}."))

@@ -6,8 +6,10 @@ from functools import wraps
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from linemend._web.settings import WebSettings
+from models.errors import InputError
 
 _OPTIONS = (
     click.option(
@@ -43,11 +45,29 @@ _OPTIONS = (
 
 def web_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the flags, and hands the command their sum as `web`."""
+    return _with_options(command, lambda: True)
 
+
+def optional_web_options(command: Callable[..., None]) -> Callable[..., None]:
+    """As `web_options`, but `web` is None with no --web-port. Its variable may be meant for a worker."""
+    return _with_options(command, _port_is_given)
+
+
+def _port_is_given() -> bool:
+    source = click.get_current_context().get_parameter_source
+    given = [
+        each.name for each in fields(WebSettings) if source(f"web_{each.name}") is ParameterSource.COMMANDLINE
+    ]
+    if given and "port" not in given:
+        raise InputError(f"--web-{given[0].replace('_', '-')}: needs --web-port")
+    return bool(given)
+
+
+def _with_options(command: Callable[..., None], serves: Callable[[], bool]) -> Callable[..., None]:
     @wraps(command)
     def with_settings(**options: Any) -> None:
         settings = {field.name: options.pop(f"web_{field.name}") for field in fields(WebSettings)}
-        command(web=WebSettings(**settings), **options)
+        command(web=WebSettings(**settings) if serves() else None, **options)
 
     for option in reversed(_OPTIONS):
         option(with_settings)

@@ -1,7 +1,9 @@
 """Messages in and out as JSON Lines, one at a time, for a program that drives a line with no broker."""
 
 import codecs
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import call
 from typing import IO, Any
 
 import orjson
@@ -17,6 +19,9 @@ from models.telemetry.events import Rejected
 from models.times import rfc3339
 from streams.embedded import EmbeddedRunner
 
+InTurn = Callable[[Callable[[], Sequence[object]]], Sequence[object]]
+"""Does a piece of work on the runner when nothing else is using it."""
+
 
 class Pipe:
     def __init__(self, line: Line, schedule: Schedule, runner: EmbeddedRunner) -> None:
@@ -25,15 +30,17 @@ class Pipe:
         self._times = TimeReader(line.timezone, line.format, span_of(schedule))
         self._decoder = EventDecoder([line], self._times)
 
-    def answers(self, stream: IO[bytes]) -> Iterator[Sequence[object]]:
+    def answers(self, stream: IO[bytes], in_turn: InTurn = call) -> Iterator[Sequence[object]]:
         """The messages that each line of input causes. The next line is not read until they are taken."""
         for number, raw in enumerate(_lines(stream), 1):
-            source = f"stdin:{number}"
-            if tick := _as_tick(raw):
-                yield self._tick(tick, source, raw)
-            elif not raw.isspace():
-                yield [out for item in self._decoder.decode(raw, source) for out in self._runner.feed(item)]
-        yield self._runner.finish()
+            if not raw.isspace():
+                yield in_turn(partial(self._answer, raw, f"stdin:{number}"))
+        yield in_turn(self._runner.finish)
+
+    def _answer(self, raw: bytes, source: str) -> Sequence[object]:
+        if tick := _as_tick(raw):
+            return self._tick(tick, source, raw)
+        return [out for item in self._decoder.decode(raw, source) for out in self._runner.feed(item)]
 
     def _tick(self, tick: dict[str, Any], source: str, raw: bytes) -> list[object]:
         """A bad tick is answered too, as the driver is waiting for the status."""

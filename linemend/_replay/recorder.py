@@ -1,10 +1,11 @@
-"""Save a line's events as a line folder and a recording."""
+"""Save a line's events and published plans as a line folder and a recording."""
 
 import gzip
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from math import inf
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,9 +16,13 @@ from linemend._files.output.writing import growing
 from linemend._files.recordings.recording import packed_if_named
 from models.errors import InputError
 from models.line import Line
+from models.messages import RecoveryPlan
 from models.publication import from_parts
 from models.schedule import Schedule
 from models.telemetry.events import Event, LineCommand, MachineState, PlannedDown, SchedulePart
+from models.times import from_rfc3339
+
+_OUTLAST_CLEAR = ("add", "ship", "cancel")
 
 
 class Recorder:
@@ -28,6 +33,8 @@ class Recorder:
     ) -> None:
         self.path = path
         self.events = 0
+        self.plans = 0
+        self.plans_path = path.with_name(path.name.replace("events", "plans"))
         self.published: str | None = None
         """The digest of the folder's schedule, if it came from the topic."""
         self.past_the_end = False
@@ -39,6 +46,10 @@ class Recorder:
         self._commands: dict[str, list[LineCommand]] = {}
         self._time = -inf
         self._file: BinaryIO | gzip.GzipFile | None = None
+        self._plans_file: BinaryIO | gzip.GzipFile | None = None
+        self._earlier_plans: dict[str, RecoveryPlan] = {}
+        """By operation: the latest from before the range."""
+        self._unwritten_plans: list[RecoveryPlan] = []
         self._open = ExitStack()
 
     def add(self, events: Iterable[Event]) -> None:
@@ -56,8 +67,33 @@ class Recorder:
         if self._file is not None:
             self._file.flush()
 
+    def add_plans(self, plans: Iterable[RecoveryPlan]) -> None:
+        """They have a file of their own, which begins with those in force when the range does."""
+        for plan in plans:
+            if (time := from_rfc3339(plan["time"])) < self._start:
+                self._earlier_plans[plan["operation"]] = plan
+            elif time <= self._until:
+                self._unwritten_plans.append(plan)
+        if self._unwritten_plans:
+            self._write_plans()
+
     def close(self) -> None:
-        self._open.close()
+        with self._open:
+            self._write_plans()
+
+    def _write_plans(self) -> None:
+        plans = [*sorted(self._earlier_plans.values(), key=itemgetter("time")), *self._unwritten_plans]
+        if self._file is None or not plans:
+            return
+        self._plans_file = self._plans_file or self._create(self.plans_path)
+        for plan in plans:
+            self._plans_file.write(orjson.dumps(plan, option=orjson.OPT_APPEND_NEWLINE))
+        self._plans_file.flush()
+        self.plans += len(plans)
+        self._earlier_plans, self._unwritten_plans = {}, []
+
+    def _create(self, path: Path) -> BinaryIO | gzip.GzipFile:
+        return self._open.enter_context(packed_if_named(path, self._open.enter_context(growing(path))))
 
     def _add_part(self, part: SchedulePart) -> None:
         """A schedule from before the range goes in the folder, and a later one in the recording."""
@@ -80,7 +116,8 @@ class Recorder:
             self._announced[event.machine, event.start] = event
         elif isinstance(event, LineCommand):
             commands = self._commands.setdefault(event.lot, [])
-            commands[:] = [] if event.command == "clear" else [*commands, event]
+            kept = [each for each in commands if each.command in _OUTLAST_CLEAR]
+            commands[:] = kept if event.command == "clear" else [*commands, event]
         elif isinstance(event, MachineState) and event.state == "up":
             self._down.pop(event.machine, None)
         elif isinstance(event, MachineState):
@@ -92,13 +129,14 @@ class Recorder:
         pending: list[Event] = [event]
         if self._file is None:
             write_line_folder(self.path.parent, self._line, self._schedule)
-            plain = self._open.enter_context(growing(self.path))
-            self._file = self._open.enter_context(packed_if_named(self.path, plain))
+            self._file = self._create(self.path)
             carried: list[Event] = [report for reports in self._down.values() for report in reports]
             carried += [
                 closed for closed in self._announced.values() if closed.end > max(closed.start, self._start)
             ]
-            carried += [command for lot in self._schedule.routes for command in self._commands.get(lot, ())]
+            for lot, commands in self._commands.items():
+                if lot in self._schedule.routes or any(each.command == "add" for each in commands):
+                    carried += commands
             begun = [
                 replace(part, time=event.time) for parts in self._parts.values() for part in parts.values()
             ]

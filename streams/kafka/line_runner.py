@@ -16,7 +16,8 @@ from models.live.planning.requests import Solved
 from models.live.signals import Sight, StartFrom
 from models.live.storage import LINES, TABLE_VERSION, Entry, has_changes, restore, take_changes
 from models.messages import RECOVERY_PLAN, Output
-from models.telemetry.events import Event, Tick, kind_of
+from models.telemetry.events import Event, LotMove, Tick, kind_of
+from streams.handlers import Input
 from streams.kafka import line_log
 from streams.kafka.checkpoint.tables import Change, StoredLine
 from streams.kafka.context import Context
@@ -87,7 +88,7 @@ class LineRunner:
         messages, wall = self._inputs.messages, self._inputs.wall
         while self._index < len(messages) and self._requested is None:
             self._index += 1
-            self._run(record, lambda: self.handler.handle(messages[self._index - 1], wall))
+            self._run(record, lambda: self._handle(messages[self._index - 1], wall))
         if self._requested is None:
             self.queue.popleft()
             self.seen.add(self._inputs.origins)
@@ -109,6 +110,11 @@ class LineRunner:
         return changes + [
             (table, key, orjson.dumps(entry) if entry else None) for table, key, entry in entries
         ]
+
+    def _handle(self, message: Input, wall: float | None) -> list[Output]:
+        if type(message) is LotMove:
+            self._context.observer.passed(self.handler.live.state, message)
+        return self.handler.handle(message, wall)
 
     def _keep_answer(self, record: ConsumerRecord) -> list[Output]:
         solved = line_log.decode(record.value, Solved)
@@ -147,9 +153,11 @@ class LineRunner:
         for output in outputs:
             self._worth_saving = True
             self._context.publish(self._key, output)
-            if output["type"] == RECOVERY_PLAN and self._triggered is not None:
-                self._context.observer.planned(self.line_id, monotonic() - self._triggered)
-                self._triggered = None
+            if output["type"] == RECOVERY_PLAN:
+                self._context.observer.passed(self.handler.live.state, output)
+                if self._triggered is not None:
+                    self._context.observer.planned(self.line_id, monotonic() - self._triggered)
+                    self._triggered = None
         self._request_plan()
 
     def _request_plan(self) -> None:

@@ -1,4 +1,4 @@
-"""A real Prometheus with the shipped alert rules, scraping one worker."""
+"""A real Prometheus with the rules that `linemend rules` prints, scraping one process."""
 
 import json
 import re
@@ -9,19 +9,30 @@ from urllib.parse import urlencode, urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import yaml
+from click.testing import CliRunner
 
-from tests.conftest import ROOT
+from linemend._cli import rules
 from tests.rig import wait_for
 
 
 class Prometheus:
     def __init__(self, address):
-        self._url = f"http://{address}/api/v1/query?"
+        self._url = f"http://{address}/api/v1/"
 
     def query(self, expression):
         """The labels of each series found."""
-        with build_opener(ProxyHandler({})).open(self._url + urlencode({"query": expression})) as reply:
-            return [series["metric"] for series in json.load(reply)["data"]["result"]]
+        return [series["metric"] for series in self._get("query", query=expression)["result"]]
+
+    def annotations(self, name):
+        return [
+            each["annotations"]
+            for each in self._get("alerts")["alerts"]
+            if each["labels"]["alertname"] == name
+        ]
+
+    def _get(self, route, **query):
+        with build_opener(ProxyHandler({})).open(f"{self._url}{route}?{urlencode(query)}") as reply:
+            return json.load(reply)["data"]
 
     def wait_for(self, expression):
         def found():
@@ -35,9 +46,10 @@ class Prometheus:
 def scraping(url, folder):
     config = {
         "global": {"scrape_interval": "2s", "evaluation_interval": "1s"},
-        "rule_files": [str(ROOT / "deploy" / "prometheus" / "alerts.yml")],
+        "rule_files": ["alerts.yml"],
         "scrape_configs": [{"job_name": "linemend", "static_configs": [{"targets": [urlsplit(url).netloc]}]}],
     }
+    (folder / "alerts.yml").write_text(CliRunner().invoke(rules.command).stdout)
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", "--web.listen-address=127.0.0.1:0"]
     log = folder / "prometheus.log"

@@ -36,7 +36,7 @@ def test_services_call_each_other_at_ports_that_they_serve():
     text = (DEPLOY / "prometheus" / "prometheus.yml").read_text() + (
         DEPLOY / "grafana" / "datasource.yml"
     ).read_text()
-    called = dict(re.findall(r"(\w+):(\d{4})\b", text))
+    called = dict(re.findall(r"([a-z]+):(\d{4})\b", text))
     assert called.keys() == {"worker", "alertmanager", "prometheus"}
     assert all(SERVICES[name]["ports"][0].endswith(f":{port}") for name, port in called.items())
 

@@ -34,7 +34,6 @@ def run(*command):
 def labels_by_metric():
     fleet, shift = Fleet(), SmallShift()
     fleet.add(shift, shift.to_failure())
-    fleet.metrics.solved("small", "O2", 0.1, 0.01)
     fleet.metrics.dead_letter("lot-move")
     fleet.metrics.lag({"lot-move": 0})
     fleet.metrics.blind({("lot-move", "open-transaction"): 1})
@@ -54,6 +53,13 @@ def test_every_rule_has_a_case_that_fires_and_one_that_stays_quiet():
     tests = yaml.safe_load((PROMETHEUS / "alerts.test.yml").read_text())["tests"]
     cases = {(case["alertname"], bool(case["exp_alerts"])) for t in tests for case in t["alert_rule_test"]}
     assert cases == {(name, fires) for name in RULES for fires in (True, False)}
+
+
+def test_every_metric_that_an_annotation_reads_exists(labels_by_metric):
+    texts = [text for rule in RULES.values() for text in rule["annotations"].values()]
+    read = re.findall(r"(linemend_\w+)\{(.*?)\}", "".join(texts))
+    assert read
+    assert all(set(re.findall(r"(\w+)=", labels)) <= labels_by_metric[name] for name, labels in read)
 
 
 def test_every_rule_links_to_its_runbook_entry():

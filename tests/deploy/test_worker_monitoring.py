@@ -65,6 +65,7 @@ def test_the_at_risk_alert_fires_before_the_deadline_and_resolves_when_the_lot_s
 
         rig.send([start])
         prometheus.wait_for(f'linemend_window_lots{{level="at-risk"}} == 0 unless on (line) {AT_RISK}')
+        assert worker.metric("instructions_total", outcome="carried-out") == 1
         assert not prometheus.query('last_over_time(ALERTS{alertname="LinemendWindowBroken"}[1h])')
 
 

@@ -55,6 +55,7 @@ def test_from_a_wheel_in_a_read_only_folder_and_from_a_git_url(tmp_path):
         # As in a locked-down container, the home folder cannot take compiled code either.
         locked = {"HOME": str(venv), "XDG_CACHE_HOME": str(venv), "TMPDIR": str(tmp_path)}
         run_demo([*OBEY_PERMISSIONS, venv / "bin" / "linemend"], tmp_path / "from-wheel", **locked)
+        assert "LinemendWindowAtRisk" in run(venv / "bin" / "linemend", "rules", cwd=tmp_path)
     finally:
         run("chmod", "-R", "u+w", venv, cwd=tmp_path)
 

@@ -1,4 +1,6 @@
 import json
+import os
+import socket
 import subprocess
 
 from models.telemetry.decoder import MAX_RECORD_BYTES
@@ -48,3 +50,14 @@ def test_it_ends_quietly_when_its_reader_leaves():
         child.stdout.close()
         print(tick(LAST), file=child.stdin, flush=True)
         assert (child.stderr.read(), child.wait()) == ("", 0)
+
+
+def test_it_serves_only_when_its_own_flag_says_so(cli, inline_cli):
+    for_a_worker = os.environ | {"LINEMEND_WEB_PORT": "0", "LINEMEND_WEB_HOST": " "}
+    result = cli("pipe", SHIFT, input="", env=for_a_worker)
+    assert (result.returncode, result.stderr) == (0, "")
+    result = inline_cli("pipe", SHIFT, "--web-token", "secret")
+    assert (result.returncode, result.stderr) == (2, "Error: --web-token: needs --web-port\n")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = inline_cli("pipe", SHIFT, "--web-port", taken.getsockname()[1])
+    assert result.returncode == 2 and "cannot serve" in result.stderr

@@ -1,5 +1,6 @@
 """`linemend record` and `publish-schedule`, on a real Kafka."""
 
+import json
 import random
 import signal
 import subprocess
@@ -51,6 +52,29 @@ def test_a_range_has_the_schedule_in_force_and_the_machines_that_were_down(rig, 
     empty = cli("record", "old", "--out", "none", "--from", "2026-03-03 06:00", *rig.flags)
     assert (empty.returncode, "no event" in empty.stderr) == (2, True)
     assert not (tmp_path / "none").exists()
+
+
+def test_the_published_plans_are_kept_once_each_from_those_in_force_when_the_range_begins(rig, cli, tmp_path):
+    line, schedule, events = fading_delay()
+    write_line_folder(tmp_path / "line", line, schedule)
+
+    def plan(minute, operation="O1", line="small"):
+        time = f"2026-03-02T06:{minute:02}:00Z"
+        return {
+            "type": "recovery-plan",
+            "id": line + operation + time,
+            "line": line,
+            "operation": operation,
+            "time": time,
+        }
+
+    kept = [plan(2, "O2"), plan(5), plan(20), plan(30)]
+    rig.send([*events, up(15, "B1"), plan(1), *kept, kept[2], plan(25, line="other"), plan(50)])
+    rig.producer.send(rig.settings.topic("recovery-plan"), b"[]").get()
+    flags = ["--from", "2026-03-02 06:10", "--until", "2026-03-02 06:40", *rig.flags]
+    assert "Wrote 4 published plans" in cli("record", "line", "--out", "shift", *flags).stdout
+    assert list(map(json.loads, (tmp_path / "shift" / "plans.jsonl").read_text().splitlines())) == kept
+    assert "recovery-plan" not in (tmp_path / "shift" / "events.jsonl").read_text()
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])

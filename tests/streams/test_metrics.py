@@ -1,9 +1,11 @@
 import asyncio
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 from models.telemetry.events import Rejected
+from streams.line_metrics import line_samples
 from streams.metrics import Metrics
 from tests.fleet import Fleet
 from tests.small_shift import MOVER, STUCK, T0, SmallShift
@@ -30,8 +32,21 @@ def test_a_failure_shows_in_base_units(fleet):
     assert fleet.value("window_lots", window="W1", level="ok") == 2
     assert fleet.value("window_slack_seconds") == 10 * 60
     assert fleet.value("window_unsaveable_lots") == 0
+    assert fleet.value("urgent_lot_left_seconds", level="at-risk", lot=STUCK) == 185 * 60
+    assert fleet.value("solve_gap_ratio", operation="O2") == 0
     assert fleet.value("events_total", type="lot-move") == 5
     assert fleet.value("plan_latency_seconds_count") == 1
+
+
+def test_however_bad_the_shift_only_the_most_urgent_lots_are_named_and_each_once(fleet):
+    status = fleet.add(SHIFT, SHIFT.to_failure()).status()
+    like = status.risks[0]._replace(level="at-risk", lost_cause=None)
+    risks = [like._replace(lot=f"X{n // 2}", deadline=status.clock + n) for n in range(200)]
+    risks[-1] = risks[-1]._replace(lost_cause="no machine")
+    samples = line_samples(replace(status, risks=tuple(risks)))
+    named = {(at["level"], at["lot"]): value for _, _, at, value in samples if "lot" in at}
+    soonest = {("at-risk", "X0"): 0, ("at-risk", "X1"): 120, ("at-risk", "X2"): 240}
+    assert named == soonest | {("unsaveable", "X99"): 199 * 60}
 
 
 def test_risk_clears_when_the_lot_starts(fleet):
@@ -53,7 +68,14 @@ def test_a_lot_that_no_plan_saves_becomes_a_violation(fleet):
 
 def test_state_needs_no_memory_of_the_events(fleet):
     fleet.add(SHIFT, SHIFT.to_failure(until=300) + SHIFT.during_repair()).tick(T0 + 241)
-    of_this_process = ("linemend_events", "linemend_solve", "linemend_plan_latency", "process_")
+    of_this_process = (
+        "linemend_events",
+        "linemend_solve_duration",
+        "linemend_instructions",
+        "linemend_mip",
+        "linemend_plan_latency",
+        "process_",
+    )
     before = [sample for sample in fleet.samples() if not sample.name.startswith(of_this_process)]
     fleet.metrics = Metrics(fleet, configured=["small", "elsewhere"])
     assert [sample for sample in fleet.samples() if not sample.name.startswith(of_this_process)] == before
@@ -107,13 +129,10 @@ def test_a_line_that_has_never_spoken_ages_too(fleet):
 def test_histogram_buckets_are_cumulative_and_include_their_bound(fleet):
     fleet.add(SHIFT)
     for seconds in (0.1, 0.2, 500):
-        fleet.metrics.solved("small", "O2", seconds, 0.25)
+        fleet.metrics.solved("small", seconds)
     counts = [fleet.value("solve_duration_seconds_bucket", le=le) for le in ("0.05", "0.1", "120.0", "+Inf")]
     assert counts == [0, 1, 2, 3]
     assert fleet.value("solve_duration_seconds_sum") == pytest.approx(500.3)
-    assert fleet.value("solve_gap_ratio") == 0.25
-    fleet.metrics.solved("small", "O2", 0.1, None)
-    assert fleet.value("solve_gap_ratio") is None
 
 
 def test_each_outcome_of_the_mip_starts_at_zero_so_that_the_first_is_an_increase(fleet):
@@ -142,4 +161,4 @@ def test_promtool_accepts_it_and_names_stay_text(fleet):
     checked = subprocess.run(["promtool", "check", "metrics"], input=text.encode(), capture_output=True)
     assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
     assert fleet.value("open_incidents", line=shift.line.id) == 1
-    assert MOVER not in text and STUCK not in text
+    assert MOVER not in text and text.count(STUCK) == 1
