@@ -13,6 +13,7 @@ from linemend._cli.understood import folder_lines, recording_lines, table_report
 from linemend._drawing.wording import counted
 from linemend._files.findings import by_kind, place_of, summary
 from linemend._files.line.folder import Inspection, inspect_folder
+from linemend._files.line.lot_codes import named_as_recorded
 from linemend._files.line.utilisation import operation_loads
 from linemend._files.recordings.contents import RecordingSurvey, survey_recordings
 from models.times import rfc3339
@@ -27,10 +28,12 @@ def command(line_dir: Path, events: tuple[Path, ...], as_json: bool) -> None:
 
     Exits 2 if there is a problem. Warnings alone leave the exit code at 0.
     """
-    found = inspect_folder(line_dir)
+    found = inspect_folder(line_dir, needs_schedule=False)
     findings, line = found.findings, found.line
     recordings_here = {path.name for path in events if path.resolve().parent == line_dir.resolve()}
     found.unused_files = [name for name in found.unused_files if name not in recordings_here]
+    if line and found.schedule:
+        found.schedule = named_as_recorded(line, found.schedule, events)
     surveys = survey_recordings(events, line, found.schedule, findings) if line and line.id else []
     problems, warnings = sorted(findings.errors + findings.flaws, key=place_of), findings.cautions
     if as_json:

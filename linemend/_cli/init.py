@@ -20,7 +20,8 @@ from models.parsing.format import DateOrder, DecimalMark, DurationUnit, Repeated
 
 
 @click.command("init")
-@click.argument("schedule", type=click.Path(path_type=Path))
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--lots", type=click.Path(path_type=Path), help="A list of lots. It may also be one of FILES.")
 @click.option(
     "--out", type=click.Path(path_type=Path), default="line", show_default=True, help="The folder to write."
 )
@@ -38,36 +39,48 @@ from models.parsing.format import DateOrder, DecimalMark, DurationUnit, Repeated
 @click.option("--encoding", help="The code page, such as cp1251, if the file is not UTF-8 or UTF-16.")
 @click.option("--sheet", help="The sheet to read, if several hold a schedule.")
 def command(
-    schedule: Path,
+    files: tuple[Path, ...],
+    lots: Path | None,
     out: Path,
     line_id: str | None,
     timezone: str | None,
     columns: tuple[str, ...],
     **format_settings: str | None,
 ) -> None:
-    """Write a line folder from SCHEDULE alone, inferring operations, machines, visits and capacities."""
+    """Write a line folder from FILES: a schedule, or a table of routes and any list of lots.
+
+    Operations, machines, visits, capacities and places are inferred.
+    """
     blank = _blank_line(line_id or out.resolve().name or "line", timezone or "UTC", columns, format_settings)
     findings = Findings()
     try:
-        line, master, file = infer_line(schedule, blank, findings)
+        starter = infer_line(files, blank, findings, lots)
     except InputError as error:
         raise InputError(_with_flags(str(error), list(format_settings))) from None
-    write_starter(out, line, master, file)
+    line, master, paths = starter.line, starter.schedule, write_starter(out, starter)
     for text in summary(findings.flaws + findings.cautions):
         click.echo(printable(f"Warning: {_with_flags(text, list(format_settings), ' ')}"), err=True)
-    lots = len({step.lot for step in file.steps.values()})
-    click.echo(f"Wrote the folder {out}, for line {line.id!r} with {counted(lots, 'lot')},")
-    click.echo(f"{span(master.start, master.end, line)}.")
+    count = counted(len({*master.routes, *(new.lot for new in starter.lots)}), "lot")
+    click.echo(f"Wrote the folder {out}, for line {line.id!r} with {count},")
+    routes = f"and routes for {counted(len(master.group_routes), 'group')}"
+    click.echo(f"{span(master.start, master.end, line) if master.steps else routes}.")
     for operation in line.operations:
         click.echo(printable(f"  {operation.id}: {', '.join(operation.machines)}"))
     if inferred := list(route_lines(line, master)):
         click.echo("Also inferred from the schedule:")
         click.echo("\n".join(printable(f"  {text}") for text in inferred))
-    if timezone is None and file.has_local_times:
-        click.echo("The times have no offset, and are read as UTC until you set timezone.")
+    for pool in line.resources:
+        click.echo(
+            printable(f"Resource {pool.id} has a count of {pool.count}; raise it if the plant has more.")
+        )
+    if timezone is None and (starter.has_local_times or not master.steps):
+        click.echo("Times with no offset are read as UTC until you set timezone.")
     click.echo(
         f"Next, fill in the windows and transfer times in {out / LINE_FILE}, and run: linemend check {out}"
     )
+    if not master.steps:
+        listed = paths.get("lots", "LOTS")
+        click.echo(f"Then make a schedule: linemend plan {out} --lots {listed} --out {out / 'schedule.csv'}")
 
 
 def _blank_line(

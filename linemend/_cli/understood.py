@@ -40,6 +40,10 @@ _PURPOSES = {
     "order": "the customer order",
     "resources": "what the step holds while it runs",
     "visit": "which of the lot's visits to the operation it is",
+    "setup_minutes": "a set-up, which is added to the process time",
+    "expected_minutes": "that the finish allows for a repair or a learned time",
+    "seq": "the step's place in the route",
+    "units_per_hour": "the process time, with a lot's quantity",
     "split_from": "the lot's parent",
     "merged_from": "the lot's parents",
     "merged_into": "the lot that it becomes part of",
@@ -70,6 +74,9 @@ def folder_lines(found: Inspection) -> Iterator[str]:
     yield from _line_lines(line)
     if file and schedule and schedule.steps:
         yield from _schedule_lines(line, schedule, file)
+    elif schedule and not file:
+        yield ""
+        yield f"No schedule yet; linemend plan makes one for lots of {some(schedule.group_routes)}"
     for title, table in found.tables.items():
         yield ""
         yield f"{title.capitalize()} {table.path}: {counted(len(table.rows), 'row')}"

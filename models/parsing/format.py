@@ -20,3 +20,5 @@ class Format:
     sheet: str | None = None
     duration_unit: DurationUnit | None = None
     ready: Literal["fixed", "rest"] | None = None
+    utc_times: Literal["utc", "local"] | None = None
+    """`local` says that an event's epoch number, or its time with a Z, is really the plant's wall clock."""

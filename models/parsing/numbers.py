@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from models.parsing.names import BadValue, shown
 from models.parsing.units import TIME_UNITS
 
+_MOST_CHARACTERS = 100
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1.234 is one and a bit, or over a thousand
-_FRACTION = re.compile(r"[\d.,]*([.,])\d+")
+_FRACTION = re.compile(r"(?<![\d.,])[\d.,]{0,100}([.,])\d+")
 _SPELLINGS = {
     mark: re.compile(rf"(?:\d*|\d{{1,3}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?(?:e[+-]?\d+)?")
     for mark, other in (".,", ",.")
@@ -96,7 +97,9 @@ def _compound_minutes(plain: str, text: str) -> float:
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text[:100]).lower().strip().removeprefix("+")
+    """A longer text is no number, and its beginning must not pass for one."""
+    plain = unicodedata.normalize("NFKC", text.strip()[:_MOST_CHARACTERS]).lower().strip().removeprefix("+")
+    return plain if len(text.strip()) <= _MOST_CHARACTERS else "?"
 
 
 def _tidy(number: float, unit: float) -> float:

@@ -19,15 +19,17 @@ _OTHER_UNIT = re.compile(
     r"pcs?|pieces?|ea|each|units?|stk|strips?|dies?|wafers?|lots?|%|#|no|id|name|code|text|list|factor"
     r"|string|integer|float|number|timestamp"
     r"|date|time|date[ /]?time|local(?: time)?|[-\u2013\u2014]+"
-    r"|[ymdhstj]{1,4}(?:[-/.: ][ymdhstj]{1,4})+|hhmm",
+    r"|[ymdhstj]{1,4}(?:[-/.: ][ymdhstj]{1,4})+|hhmm"
+    r"|(?:days?|hours?|hrs?|std|min(?:ute)?s?)(?::(?:hours?|hrs?|min(?:ute)?s?|sec(?:ond)?s?|sek))+",
     re.IGNORECASE,
 )
+_CLOCK_HEADING = re.compile(r"(?<![a-z])(d|h|m)[a-z]*\]?((?::[hms][a-z]*){1,2})", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|(?: in | ?/ ?|, )(\w+))")
 
 
 def is_mass(text: str) -> bool:
     """Whether this is a unit of mass, with or without a number."""
-    return bool(_MASS_UNIT.fullmatch(text.strip()))
+    return bool(_MASS_UNIT.fullmatch(text.strip()[:100]))
 
 
 def as_unit(text: str) -> str | None:
@@ -52,6 +54,13 @@ def time_unit(header: str) -> float | None:
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\da-zA-Z_]+", name)]
     named = [TIME_UNITS[word] for word in words if word in TIME_UNITS and word != "時間"]  # also just "time"
     return named[-1] if named else None
+
+
+def clock_units(header: str) -> tuple[float, ...]:
+    """The minutes in each part of a length with colons, if the header spells them out, as in `mm:ss`."""
+    match = _CLOCK_HEADING.search(header[:100])
+    parts = [match[1], *match[2].split(":")[1:]] if match else []
+    return tuple(TIME_UNITS[part[0].lower()] for part in parts)
 
 
 def length_headings(*subjects: str) -> tuple[str, ...]:

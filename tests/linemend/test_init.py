@@ -87,3 +87,36 @@ def test_bad_input_writes_nothing(inline_cli, tmp_path, rows, flags, cause):
     assert cause in result.stderr
     assert "check" not in result.stderr
     assert not (tmp_path / "line").exists()
+
+
+@pytest.mark.parametrize("files", [["wip.csv", "flow.csv"], ["flow.csv", "--lots", "wip.csv"]])
+def test_routes_and_lots_make_a_folder_that_check_passes(inline_cli, tmp_path, files):
+    save(
+        tmp_path / "flow.csv",
+        "group,operation,minutes,qualified,resources\nG,Saw,5,S2/S1,\nG,Test,9,T 1|T 2,board\nH,Saw,5,S1,\n",
+    )
+    save(tmp_path / "wip.csv", "lot,group,ship_date\nA,G,2026-01-08 10:00\nB,H,\n")
+    result = inline_cli("init", *files)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "linemend plan line --lots line/lots.csv --out line/schedule.csv" in result.stdout
+    line, _ = read_line_folder(tmp_path / "line", needs_schedule=False)
+    assert line.operations == (Operation("Saw", ("S1", "S2")), Operation("Test", ("T 1", "T 2")))
+    assert [(pool.id, pool.count) for pool in line.resources] == [("board", 1)]
+    assert inline_cli("check", "line").stdout.endswith("No problems found.\n")
+    assert "give a table of routes" in inline_cli("init", "wip.csv", "--out", "other").stderr
+
+
+@pytest.mark.parametrize(
+    ("times", "places"),
+    [
+        (["08:00 12:00", "09:00 13:00", "10:00 14:00", "12:00 16:00"], {"V": 3}),
+        (["08:00 09:05", "09:00 10:05", "10:00 11:05", "11:00 12:00"], {}),
+        (["08:00 09:00", "08:00 08:50", "09:00 10:00", "10:00 11:00"], {}),
+    ],
+    ids=["one by one", "slips", "one double booking"],
+)
+def test_places_are_proposed_where_lots_go_in_one_by_one(inline_cli, tmp_path, times, places):
+    save(tmp_path / "plan.csv", short_schedule(*(f"L{n} Bake V {span}" for n, span in enumerate(times))))
+    result = inline_cli("init", "plan.csv")
+    assert read_line_folder(tmp_path / "line")[0].places == places
+    assert ("3 places" in result.stdout, not result.stderr) == (bool(places), bool(places))

@@ -22,6 +22,7 @@ from linemend._files.line.line_schema import (
 from linemend._files.line.settings import Model, Section, load_toml, read_names
 from models.closures import Closure
 from models.line import Line, Operation, Window
+from models.parsing.columns import ROUTE_FIELDS
 from models.parsing.format import Format
 from models.parsing.names import BadValue, fold, shown
 from models.recovery.problem import Resource
@@ -33,7 +34,7 @@ _HOMES = {
     **dict.fromkeys(FormatSettings.model_fields, "under [format]"),
     **dict.fromkeys(("capacity", "places"), "to a [[machines]] table of its own, with the machine's id"),
 }
-_MAPPED = (*FIELDS, "resources")
+_MAPPED = tuple(dict.fromkeys((*FIELDS, *ROUTE_FIELDS)))
 _MIDNIGHT = time()
 
 

@@ -1,5 +1,6 @@
 """Each lot's ship date and customer order, which may stand on any of its rows."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo
 from linemend._files.line.patterns import is_nothing
 from linemend._files.tables.rows import Row
 from linemend._files.tables.table import Table
-from models.parsing.names import BadValue, read_name, shown
+from models.parsing.names import BadValue, read_name, shown, whole_code
 from models.parsing.time_reader import TimeReader
 from models.times import to_datetime, to_minutes
 
@@ -37,6 +38,12 @@ class ShipDates:
         zone = ZoneInfo(self._times.timezone)
         day = to_datetime(midnight).astimezone(zone).date()
         return to_minutes(datetime.combine(day + timedelta(self._has_days), time(), zone))
+
+
+def read_visit(text: str) -> int:
+    if not re.fullmatch(r"[1-9]\d?", code := whole_code(text)):
+        raise BadValue(f"{shown(text)} is not a whole number from 1 to 99")
+    return int(code)
 
 
 def ship_dates(rows: Iterable[Row], dates: ShipDates) -> dict[str, float]:

@@ -10,6 +10,7 @@ from linemend._files.limits import MAX_TABLE_BYTES
 from linemend._files.line.machine_lists import MachineLists, Qualified
 from linemend._files.line.patterns import fixed_characters, is_any, matching
 from linemend._files.line.schedule_file import ScheduleFile
+from linemend._files.tables.habits import respell
 from linemend._files.tables.lengths import Lengths
 from linemend._files.tables.rows import Row, fill_gaps, records_of, rows_of
 from linemend._files.tables.source import Source
@@ -41,37 +42,40 @@ _Key = tuple[str, str, str]
 """A lot, a group and an operation. Each may be `*`, and the first two may be patterns."""
 
 
-def apply_qualifications(path: Path, file: ScheduleFile, line: Line, findings: Findings) -> Table | None:
-    """Qualify each step that lists no machines of its own. A file with faults is reported, and not used."""
+def read_qualifications(
+    path: Path, line: Line, lots: set[str], groups: set[str], findings: Findings
+) -> "Qualifications | None":
+    """A file with faults is reported, and not used."""
     own = Findings()
-    steps = file.steps.values()
-    names = {"lot": {step.lot for step in steps}, "group": {step.group for step in steps}}
     with own.gathering():
-        table = read_table(Source(path, MAX_TABLE_BYTES), _LAYOUT, line, own.cautions.append, names["group"])
-        rules = _Reader(table, line, names, own).read()
+        table = read_table(Source(path, MAX_TABLE_BYTES), _LAYOUT, line, own.cautions.append, groups)
+        rules = _Reader(table, line, {"lot": lots, "group": groups}, own).read()
     if own.errors:
         findings.flaws += [*own.errors, f"{path}: ignored until it is corrected"]
         return None
     findings.cautions += own.cautions
-    for number, step in file.steps.items():
-        if number in file.listed:
-            continue
-        where, qualified = file.table.where(number), rules.find(step.lot, step.group, step.operation)
-        if qualified is None:
-            findings.cautions.append(
-                f"{where}: group {shown(step.group)} at {shown(step.operation)} is not in {path.name}, so "
-                f"lot {shown(step.lot)} keeps its machine; add a row"
-            )
-        else:
-            file.qualify(number, qualified)
-    return table
+    return rules
 
 
 @dataclass
-class _Rules:
+class Qualifications:
     line: Line
+    table: Table
     machines: dict[_Key, Qualified] = field(default_factory=dict)
     ranks: dict[_Key, tuple[int, ...]] = field(default_factory=dict)
+
+    def apply(self, file: ScheduleFile, findings: Findings) -> None:
+        """Qualify each step that lists no machines of its own."""
+        for number, step in file.steps.items():
+            if number in file.listed:
+                continue
+            if (qualified := self.find(step.lot, step.group, step.operation)) is not None:
+                file.qualify(number, qualified)
+            else:
+                findings.cautions.append(
+                    f"{file.table.where(number)}: group {shown(step.group)} at {shown(step.operation)} is "
+                    f"not in {self.table.path.name}, so lot {shown(step.lot)} keeps its machine; add a row"
+                )
 
     def find(self, lot: str, group: str, operation: str) -> Qualified | None:
         """By the most particular rule that speaks of this operation or of its machines."""
@@ -98,7 +102,7 @@ class _Reader:
         self._line = line
         self._names = names
         self._findings = findings
-        self._rules = _Rules(line)
+        self._rules = Qualifications(line, table)
         self._matching = cache(lambda kind, text: matching(text, names[kind]))
         self._axis, self._columns = self._matrix_columns()
         places = [*self._columns, *table.places.get("process_minutes", ())]
@@ -112,7 +116,7 @@ class _Reader:
         self._lengths = Lengths(numbers, table.heading("process_minutes"), line.format.duration_unit)
         self._lists = MachineLists(line, {}, self._lengths.read)
 
-    def read(self) -> _Rules:
+    def read(self) -> Qualifications:
         table = self._table
         if not (self._columns or table.places.keys() & {"machine", "qualified"}):
             raise InputError(
@@ -120,6 +124,7 @@ class _Reader:
                 "column, or list them in a column called qualified"
             )
         records = records_of(table, self._line, self._findings)
+        respell(records, "lot", self._names["lot"])
         fill_gaps(table, records, (*_KEYS, "machine"), self._findings)
         for row in rows_of(table, records, self._line, self._findings):
             lot, group, operation = (row.name(name) or ANY_GROUP for name in _KEYS)
@@ -152,7 +157,7 @@ class _Reader:
         }
         for axis, known in axes.items():
             if axis not in table.places and (axis == "machine") != ("machine" in table.places):
-                named = {place: line.mapping.name(axis, name) for place, name in spare.items()}
+                named = {place: _heading_name(line, axis, name) for place, name in spare.items()}
                 if columns := {place: name for place, name in named.items() if matching(name, known)}:
                     self._findings.cautions += [
                         f"{table.where(table.header_row)}: column {shown(name)} is no {axis} of this "
@@ -211,6 +216,14 @@ class _Reader:
         for lot in lots:
             for group in groups:
                 self._rules.add((lot, group, key["operation"]), rank, qualified)
+
+
+def _heading_name(line: Line, axis: str, heading: str) -> str:
+    """A heading that cannot be a name, such as a long note, stays as it is and matches none."""
+    try:
+        return line.mapping.name(axis, heading)
+    except BadValue:
+        return heading
 
 
 def _mark(cell: str) -> str:

@@ -3,15 +3,16 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 from linemend._files.findings import Findings
 from linemend._files.line.machine_lists import MachineLists, Qualified
-from linemend._files.line.order_columns import ShipDates, customer_orders, ship_dates
-from linemend._files.line.pools import read_resources
+from linemend._files.line.order_columns import ShipDates, customer_orders, read_visit, ship_dates
 from linemend._files.line.schedule_table import read_schedule_table
+from linemend._files.line.setups import setups_of
+from linemend._files.line.step_cells import StepCells
 from linemend._files.tables.habits import Record
 from linemend._files.tables.lengths import Lengths
 from linemend._files.tables.rows import MAX_MINUTES, Row, rows_of
@@ -20,8 +21,8 @@ from linemend._files.tables.whole_times import WholeTimes
 from models.closures import paused_minutes
 from models.line import Line
 from models.parsing.columns import GENEALOGY_FIELDS
-from models.parsing.names import BadValue, shown, whole_code
-from models.parsing.numbers import NumberReader, is_bare
+from models.parsing.names import BadValue, shown
+from models.parsing.numbers import is_bare
 from models.parsing.time_reader import TimeReader
 from models.schedule import ScheduledStep
 from models.telemetry.vocabulary import time_fields
@@ -31,14 +32,11 @@ ONE_GROUP = "all"
 Identity = tuple[str, str, str, float, float]
 Routes = dict[str, list[tuple[int, ScheduledStep]]]
 """Each lot's steps in order of start, with their row numbers."""
-_MAX_WEIGHT, _MAX_QUANTITY = 1e6, 1e12
 _SAMPLE_ROWS = 500
 _LONGEST_CLOCK = len("12:00:00 PM")
 _MAINTENANCE = re.compile(
     r"pm|p\.m\.|(?:planned |preventive )?maint(?:enance)?|wartung|保养|保養", re.IGNORECASE
 )
-_VISIT = re.compile(r"[1-9]\d?")
-_PIECES = re.compile(r" ?(?:pcs?|ea|units?)\.?$", re.IGNORECASE)
 
 
 @dataclass
@@ -56,6 +54,8 @@ class ScheduleFile:
     """The rows that have a cell of qualified machines."""
     is_on_list: dict[int, bool] = field(default_factory=dict)
     """For each row with a list, its own or from the qualifications: whether its planned machine is on it."""
+    expected: set[int] = field(default_factory=set)
+    """The rows whose finish is said to allow for more or less than the process time, such as a repair."""
     relatives: dict[tuple[str, str, str], int] = field(default_factory=dict)
     """The first row with each lot, column of splits or merges, and text."""
     refused_lots: set[str] = field(default_factory=set)
@@ -76,20 +76,27 @@ class ScheduleFile:
         return routes
 
 
-def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFile:
+def read_schedule_file(
+    path: Path, line: Line, findings: Findings, has_conversions: bool = False
+) -> ScheduleFile:
     table, records = read_schedule_table(path, line, findings)
     times = TimeReader(line.timezone, line.format, bare_dates=True).settled_by_table(table.column)
     file = ScheduleFile(table, times, has_groups=any("group" in cells for _, cells in records))
     file.has_local_times = _is_local(records[0][1], times)
-    reader = _StepReader(file, records, line, findings)
+    reader = _StepReader(file, records, line, findings, has_conversions)
     rows: dict[Identity, int] = {}
     family_columns = [name for name in GENEALOGY_FIELDS if name in table.places]
     sound: list[Row] = []
+    lists: dict[int, Qualified] = {}
     for row in rows_of(table, records, line, findings):
         step, qualified = reader.read(row)
         if step is None:
             file.refused_lots.add(row.cells.get("lot", ""))
         elif (first := rows.setdefault(identity(step), row.number)) != row.number:
+            own = step.process[step.machine]
+            if first in lists and qualified.keys() - lists[first].keys():
+                lists[first] = {name: minutes or own for name, minutes in qualified.items()} | lists[first]
+                continue
             table.skip(row.number, "a repeat")
             row.warn(
                 f"lot {shown(step.lot)} is listed twice for one step (also row {first}); the first is used"
@@ -98,14 +105,18 @@ def read_schedule_file(path: Path, line: Line, findings: Findings) -> ScheduleFi
             table.skip(row.number, "maintenance that line.toml has too")
         else:
             file.steps[row.number] = step
-            if qualified:
-                file.qualify(row.number, qualified)
+            lists[row.number] = qualified
             if "qualified" in row.cells:
                 file.listed.add(row.number)
+            if "expected_minutes" in row.cells:
+                file.expected.add(row.number)
             sound.append(row)
             for name in family_columns:
                 if name in row.cells:
                     file.relatives.setdefault((step.lot, name, row.cells[name]), row.number)
+    for number, qualified in lists.items():
+        if qualified:
+            file.qualify(number, qualified)
     if not file.steps and not file.refused_lots:
         findings.errors.append(f"{path}: the schedule is empty: it has only maintenance")
     _add_orders(file, sound, line)
@@ -130,8 +141,11 @@ def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
     """A schedule of the remaining steps may begin at a second visit."""
     if "visit" not in file.table.places:
         return
-    texts = {row.number: whole_code(row.cells["visit"]) for row in rows if "visit" in row.cells}
-    visits = {number: int(text) for number, text in texts.items() if _VISIT.fullmatch(text)}
+    try:
+        visits = {row.number: read_visit(row.cells["visit"]) for row in rows if "visit" in row.cells}
+    except BadValue:
+        del file.table.places["visit"]
+        return
     routes = file.routes().values()
     counts_steps = all(
         visits.get(number) == place for route in routes for place, (number, _) in enumerate(route, 1)
@@ -140,7 +154,7 @@ def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
         for route in routes
         for (_, before), (_, step) in pairwise(route)
     )
-    if counts_steps or len(visits) < len(texts):
+    if counts_steps:
         del file.table.places["visit"]
     else:
         file.steps.update(
@@ -175,11 +189,11 @@ def _is_closed_period(step: ScheduledStep, row: Row, line: Line) -> bool:
 
 
 class _StepReader:
-    def __init__(self, file: ScheduleFile, records: list[Record], line: Line, findings: Findings) -> None:
+    def __init__(
+        self, file: ScheduleFile, records: list[Record], line: Line, findings: Findings, has_conversions: bool
+    ) -> None:
         table = file.table
-        numeric = {*table.column("process_minutes", "duration", "weight", "rest_minutes")}
-        numeric.update(text for text in table.column("qualified") if "=" in text)
-        self._numbers = NumberReader(line.format.decimal, table.separator, map(_numeric_part, numeric))
+        self._cells = StepCells(table, line)
         self._file = file
         self._line = line
         self._findings = findings
@@ -188,14 +202,17 @@ class _StepReader:
         self._required = ("lot", *["group"] * file.has_groups, "operation", "machine")
         self._process = self._lengths("process_minutes", records)
         self._duration = self._lengths("duration", records)
-        self._rest = Lengths(self._numbers, table.heading("rest_minutes"), None)
-        self._weight = cache(partial(self._numbers.read, most=_MAX_WEIGHT))
+        name, run = (
+            ("process_minutes", self._process)
+            if "process_minutes" in table.places
+            else ("duration", self._duration)
+        )
+        self._setups = setups_of(table, records, name, run, line, findings, has_conversions, file.times)
         planned: dict[str, dict[str, None]] = {}
         for _, cells in [] if line.operations else records:
             if "machine" in cells:
                 planned.setdefault(cells.get("operation", ""), {})[cells["machine"]] = None
         self._lists = MachineLists(line, planned, self._process.read)
-        self._resources = cache(partial(read_resources, line=line))
 
     def read(self, row: Row) -> tuple[ScheduledStep | None, Qualified]:
         """The step on its planned machine, and the machines that the row lists."""
@@ -203,8 +220,11 @@ class _StepReader:
         lot, group, recipe = row.name("lot"), row.name("group") or ONE_GROUP, row.cells.get("recipe")
         operation, machine = row.place()
         minutes = row.read("process_minutes", self._process.read, None)
-        weight, rest = row.read("weight", self._weight, 1.0), row.read("rest_minutes", self._rest.read, None)
+        weight, rest = self._cells.weight(row), self._cells.rest(row)
         qualified: Qualified = row.read("qualified", lambda text: self._lists.read(text, operation), {})
+        if setup := self._setups.get(row.number):
+            minutes = setup + (row.read("duration", self._duration.read, 0.0) if minutes is None else minutes)
+            qualified = {name: own if own is None else own + setup for name, own in qualified.items()}
         if operation and not (machine or qualified):
             row.refuse(f"lot {shown(lot)} has no qualified machine")
         if (start := self._time(row, "start")) is None:
@@ -213,7 +233,7 @@ class _StepReader:
             return None, {}
         ready = self._time(row, "ready", before=start)
         finish = self._finish(row, machine, start, minutes)
-        resources = row.read("resources", self._resources, None)
+        resources = self._cells.resources(row)
         if finish is None or not row.is_sound:
             return None, {}
         if minutes is None:
@@ -282,17 +302,18 @@ class _StepReader:
         """No plan needs it, so a bad one stops nothing."""
         if "quantity" not in row.cells:
             return None
-        text = _PIECES.sub("", row.cells["quantity"])
         try:
-            return self._numbers.count(text, _MAX_QUANTITY)
+            return self._cells.pieces(row.cells["quantity"])
         except BadValue as error:
             row.warn(f"quantity {error}; the lot's size is taken from its start event")
             return None
 
     def _lengths(self, name: str, records: list[Record]) -> Lengths:
         table = self._file.table
-        lengths = Lengths(self._numbers, table.heading(name), self._line.format.duration_unit)
-        sample = [cells for _, cells in records[:_SAMPLE_ROWS] if name in cells]
+        lengths = self._cells.lengths(name)
+        sample = [
+            cells for _, cells in records[:_SAMPLE_ROWS] if name in cells and "expected_minutes" not in cells
+        ]
         spans, starts = [], []
         for cells in sample:
             with suppress(BadValue):
@@ -305,7 +326,7 @@ class _StepReader:
                 spans, where, self._findings.cautions.append if is_used else lambda _: None
             )
         elif "finish" not in table.places or not any(_has_time(cells, "finish") for cells in sample):
-            pairs = pairwise(sorted(starts))
+            pairs = pairwise(sorted(run for run in starts if run[0] not in self._line.places))
             gaps = [(text, after - start) for (one, start, text), (other, after, _) in pairs if one == other]
             lengths.settle_by_gaps(
                 [cells[name] for cells in sample], gaps, where, self._findings.cautions.append
@@ -321,8 +342,3 @@ def _has_time(cells: dict[str, str], name: str) -> bool:
 
 def _written(cells: dict[str, str], name: str) -> str:
     return " ".join(cells[part] for part in (f"{name}_date", name, f"{name}_clock") if part in cells)
-
-
-def _numeric_part(text: str) -> str:
-    """A number, or the minutes in a list of machines. A machine called M1.2 shows no decimal mark."""
-    return " ".join(re.findall(r"(?:^|=)\s*([\d.,]+)(?=\s*(?:$|[|;]|min|h))", text))

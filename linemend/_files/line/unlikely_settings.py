@@ -27,7 +27,7 @@ def check_schedule(file: ScheduleFile, line: Line, schedule: Schedule, findings:
 def check_settings(
     path: Path, file: ScheduleFile, line: Line, schedule: Schedule, findings: Findings
 ) -> None:
-    groups = {step.group for step in schedule.steps}
+    groups = {*(step.group for step in schedule.steps), *schedule.group_routes}
     if not file.has_groups and (schedule.conversions or any(window.groups for window in line.windows)):
         findings.flaws.append(
             f"{file.table.path}: there is no group column, so no conversion and no window for named groups "

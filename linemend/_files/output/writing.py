@@ -9,7 +9,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ IsOwn = Callable[[Path], bool]
 """Whether the file that is there is linemend's own earlier output."""
 
 _LINE_FILE = re.compile(
-    r"line\.toml|(?:schedule|conversions|qualifi\w*)\.(?:[ct]sv|txt|xls.?|ods)(?:\.gz)?", re.IGNORECASE
+    r"line\.toml|(?:schedule|routes|conversions|qualifi\w*)\.(?:[ct]sv|txt|xls.?|ods)(?:\.gz)?", re.IGNORECASE
 )
 
 
@@ -31,6 +31,7 @@ class _Guard:
     force: bool = False
     inputs: list[Path] = field(default_factory=list)
     claimed: set[Path] = field(default_factory=set)
+    first_schedules: set[Path] = field(default_factory=set)
 
 
 _guard: ContextVar[_Guard | None] = ContextVar("guard", default=None)
@@ -52,6 +53,13 @@ def protect(*inputs: Path) -> None:
         guard.inputs += inputs
 
 
+def allow_first_schedule(folder: Path) -> None:
+    """A line folder that has no schedule may be given its `schedule.csv`."""
+    names = [name for name in os.listdir(folder) if _LINE_FILE.fullmatch(name)] if folder.is_dir() else []
+    if (guard := _guard.get()) and not any(name.lower().startswith("schedule.") for name in names):
+        guard.first_schedules.add(_real(folder / "schedule.csv"))
+
+
 def allow_replacing_others() -> None:
     if guard := _guard.get():
         guard.force = True
@@ -62,7 +70,7 @@ def claim(path: Path | None, is_own: IsOwn | None = None) -> None:
     guard = _guard.get()
     if guard is None or path is None or _is_stream(path):
         return
-    _refuse_input(path, guard.inputs)
+    _refuse_input(path, guard)
     target = _real(path)
     if target in guard.claimed:
         raise InputError(f"{path}: named for two outputs; give each a file of its own")
@@ -121,7 +129,7 @@ def growing(path: Path) -> BinaryIO:
 def _check(path: Path) -> None:
     if guard := _guard.get():
         if _real(path) in guard.claimed:
-            _refuse_input(path, guard.inputs)
+            _refuse_input(path, guard)
         else:
             claim(path)
 
@@ -150,8 +158,10 @@ def _is_stream(path: Path) -> bool:
     return bool(is_own_stream) or path.is_char_device() or path.is_fifo()
 
 
-def _refuse_input(path: Path, inputs: Iterable[Path]) -> None:
-    for given in inputs:
+def _refuse_input(path: Path, guard: _Guard) -> None:
+    if _real(path) in guard.first_schedules:
+        return
+    for given in guard.inputs:
         files = [given]
         if given.is_dir():  # a new conversions.csv would be an input of the next run
             names = {path.name, _real(path).name, *os.listdir(given)}

@@ -87,13 +87,24 @@ def spread_over_lot(records: Sequence[Record], name: str) -> int:
     return filled
 
 
-def restore_codes(records: Sequence[Record], fields: Iterable[str], known: Collection[str]) -> None:
-    """The id 3.0 is 3 if only 3 is known, or all its column's numbers end in .0. Beside 3.1 it is not."""
-    for name in fields:
-        texts = {cells[name] for _, cells in records if name in cells}
-        codes = {text: whole_code(text) for text in texts if text.replace(".", "", 1).isdecimal()}
-        if any(text == code or text in known for text, code in codes.items()):
-            codes = {text: code for text, code in codes.items() if code in known and text not in known}
-        for _, cells in records if codes else ():
-            if cells.get(name) in codes:
-                cells[name] = codes[cells[name]]
+def restore_codes(records: Sequence[Record], name: str, known: Collection[str]) -> bool:
+    """The id 3.0 is 3 if only 3 is known, or all its column's numbers end in .0. Beside 3.1 it is not.
+
+    Returns whether a known id came back, which proves that the file has passed through floats.
+    """
+    texts = {cells[name] for _, cells in records if name in cells}
+    codes = {text: whole_code(text) for text in texts if text.replace(".", "", 1).isdecimal()}
+    if any(text == code or text in known for text, code in codes.items()):
+        codes = {text: code for text, code in codes.items() if code in known and text not in known}
+    for _, cells in records if codes else ():
+        if cells.get(name) in codes:
+            cells[name] = codes[cells[name]]
+    return any(code in known for code in codes.values())
+
+
+def respell(records: Sequence[Record], name: str, known: Collection[str]) -> None:
+    """3 and 3.0 are whichever of them is known."""
+    spellings = {whole_code(text): text for text in known}
+    for _, cells in records:
+        if name in cells and cells[name] not in known:
+            cells[name] = spellings.get(whole_code(cells[name]), cells[name])

@@ -9,7 +9,7 @@ from linemend._files.tables.rows import MAX_MINUTES
 from models.errors import InputError
 from models.parsing.names import BadValue, shown
 from models.parsing.numbers import NumberReader, is_bare
-from models.parsing.units import UNIT_NAMES, time_unit
+from models.parsing.units import UNIT_NAMES, clock_units, time_unit
 
 Evidence = Sequence[tuple[str, float]]
 """Cells of the column, each with the minutes that the schedule leaves for it."""
@@ -29,32 +29,49 @@ class Lengths:
         self._is_set = setting is not None
         self._stated = UNIT_NAMES[setting] if setting else time_unit(heading)
         self._unit = self._stated or 1.0
-        self._clock_unit = 1.0
+        self._clock_units = clock_units(heading)
+        """The minutes in each part of a length with colons, where they are not hours and minutes."""
         self.read = cache(self._read)
 
     @property
     def unit_name(self) -> str:
         return next((name for name, minutes in UNIT_NAMES.items() if minutes == self._unit), "minutes")
 
+    def beside(self, heading: str) -> "Lengths":
+        """For another column of the table, whose unit is this one's unless its header has its own."""
+        other = Lengths(self._numbers, heading, None)
+        if not (other._stated or other._clock_units):
+            other._unit, other._clock_units = self._unit, self._clock_units
+        return other
+
+    def trust_heading(self) -> None:
+        """The setting may have been made for another file."""
+        self._unit = time_unit(self._heading) or self._unit
+
     def settle_by_spans(self, evidence: Evidence, where: str, warn: Callable[[str], None]) -> None:
         """The evidence is each row's time from start to finish."""
-        if self._is_set:
-            return
+        self._settle_clock(evidence)
         unit = self._fitting([pair for pair in evidence if is_bare(pair[0])])
-        if unit and unit != self._unit:
+        if self._is_set:
+            if unit == time_unit(self._heading):
+                self.trust_heading()
+        elif unit and unit != self._unit:
             self._unit = unit
             if self._stated or unit != 1:
                 warn(
                     f"{where}: column {shown(self._heading)} is read as {self.unit_name}, which fit the "
                     f"times from start to finish; if that is wrong, {_SET_IT}"
                 )
-        if self._fitting([pair for pair in evidence if pair[0].count(":") == 1]) == UNIT_NAMES["seconds"]:
-            self._clock_unit = UNIT_NAMES["seconds"]
 
     def settle_by_gaps(
         self, texts: Sequence[str], gaps: Evidence, where: str, warn: Callable[[str], None]
     ) -> None:
         """With no finishes, the evidence is the time until the next start on the same machine."""
+        if self._settle_clock(gaps):
+            warn(
+                f"{where}: column {shown(self._heading)} is read as minutes and seconds, which fit the times "
+                "from one start to the next; to be sure, put (mm:ss) or (h:mm) in its header"
+            )
         bare = [number for text in texts if is_bare(text) and (number := self._number(text))]
         if self._is_set or not bare:
             return
@@ -69,6 +86,14 @@ class Lengths:
         elif unit not in (None, self._stated):
             raise InputError(f"{column} says {self.unit_name}, but the starts fit another unit; {_SET_IT}")
 
+    def _settle_clock(self, evidence: Evidence) -> bool:
+        """A spreadsheet takes 45:30 for hours and minutes, and saves it as 45:30:00."""
+        clocks = [pair for pair in evidence if ":" in pair[0]]
+        if self._clock_units or self._fitting(clocks) != UNIT_NAMES["seconds"]:
+            return False
+        self._clock_units = (1.0, UNIT_NAMES["seconds"])
+        return True
+
     def _fitting(self, evidence: Evidence) -> float | None:
         ratios = [room / number for text, room in evidence if room and (number := self._number(text))]
         ratio = median(ratios) if ratios else 0.0
@@ -80,5 +105,11 @@ class Lengths:
         return None
 
     def _read(self, text: str) -> float:
-        minutes = self._numbers.minutes(text, MAX_MINUTES, self._unit)
-        return minutes * self._clock_unit if text.count(":") == 1 else minutes
+        units, parts = self._clock_units, text.split(":")
+        if len(parts) < 2 or not units or units[0] == UNIT_NAMES["hours"]:
+            return self._numbers.minutes(text, MAX_MINUTES, self._unit)
+        minutes = self._numbers.minutes(text, MAX_MINUTES)
+        if units[0] == UNIT_NAMES["days"] and len(parts) == len(units) and all(map(str.isdecimal, parts)):
+            return min(sum(int(part) * unit for part, unit in zip(parts, units, strict=True)), MAX_MINUTES)
+        is_misread = len(parts) == 2 or (parts[2] == "00" and minutes >= 60)  # 00:45:30 says all three
+        return minutes / 60 if units[0] == 1 and is_misread else minutes

@@ -5,9 +5,10 @@ from functools import cache, partial
 from typing import TypeVar
 
 from linemend._files.findings import Findings
-from linemend._files.tables.habits import Record, fill_down, repeat_dittos, restore_codes
+from linemend._files.tables.habits import Record, fill_down, repeat_dittos, respell, restore_codes
 from linemend._files.tables.table import Table
 from models.line import Line
+from models.parsing.columns import GENEALOGY_FIELDS
 from models.parsing.names import BadValue, unknown
 from models.parsing.time_reader import DateOrderError
 from models.telemetry.records import machine_problem
@@ -15,18 +16,8 @@ from models.telemetry.records import machine_problem
 MAX_MINUTES = 525_600.0
 Value = TypeVar("Value")
 Default = TypeVar("Default")
-_IDS = (
-    "lot",
-    "group",
-    "operation",
-    "machine",
-    "recipe",
-    "from",
-    "to",
-    "split_from",
-    "merged_from",
-    "merged_into",
-)
+_IDS = ("group", "operation", "machine", "recipe", "from", "to")
+_LOTS = ("lot", *GENEALOGY_FIELDS)
 _Names = Callable[[str], Callable[[str], str]]
 """A reader for each kind of id."""
 _NAME_IT = "correct it, or add it to line.toml"
@@ -90,8 +81,15 @@ class Row:
 def records_of(table: Table, line: Line, findings: Findings) -> list[Record]:
     findings.errors += [f"{table.where(number)}: {fault}" for number, fault, _ in table.broken]
     records = list(table.records())
-    repeat_dittos(records, table.places.keys() & {*_IDS, "date", "qualified"})
-    restore_codes(records, (name for name in _IDS if name in table.places), set(line.names()))
+    repeat_dittos(
+        records, table.places.keys() & {*_IDS, *_LOTS, "ship_date", "order", "resources", "date", "qualified"}
+    )
+    known = set(line.names())
+    proofs = [restore_codes(records, name, known) for name in _IDS if name in table.places]
+    if any(proofs):  # events name lots too, so a lot's id is not changed on a guess
+        restore_codes(records, "lot", ())
+    for name in table.places.keys() & GENEALOGY_FIELDS:
+        respell(records, name, {cells["lot"] for _, cells in records if "lot" in cells})
     return records
 
 

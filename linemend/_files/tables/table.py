@@ -16,7 +16,7 @@ from models.errors import InputError
 from models.line import Line
 from models.parsing.names import UNDECODED, nearest, shown, trim
 
-__all__ = ["Layout", "Table", "read_table"]
+__all__ = ["Layout", "MissingColumns", "Table", "read_table"]
 
 _HEADER_ROWS = 100
 _TOTALS = re.compile(
@@ -27,6 +27,10 @@ _TOTALS = re.compile(
 _RULE = re.compile(r"[-=+ ]{8,}|```\w*")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKUP = re.compile(rb"\s*<(?:\?xml|!doctype|html|table|meta)", re.IGNORECASE)
+
+
+class MissingColumns(InputError):
+    """The file may be a table of another kind."""
 
 
 @dataclass
@@ -199,7 +203,7 @@ def _likeliest(path: Path, headers: dict[str, Header], layout: Layout) -> str:
     header = headers[best]
     table = Table(path, header.names, header.row, header.places)
     if missing := layout.missing(header.places):
-        raise InputError(f"{table.where(header.row)}: {_missing_columns(table, missing)}")
+        raise MissingColumns(f"{table.where(header.row)}: {_missing_columns(table, missing)}")
     for name in header.repeated(layout):
         numbers = " and ".join(str(index + 1) for index in header.places[name][:2])
         raise InputError(

@@ -5,7 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -26,8 +26,11 @@ from models.parsing.names import unknown
 from models.parsing.numbers import number_text
 
 _FILLED_CELL = re.compile(rb"""[<:]c\s(?:[^<>]*\s)?r=["']([A-Za-z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""")
+_ROW_END_AFTER_A_VALUE = re.compile(rb"</c>(?:<c [^<>]*/>)*+</row>")
+"""Formatting whole columns leaves a million rows with no value."""
 _FAR_CELL = re.compile(rb"""r=["'][A-Za-z](?:[A-Za-z]|\d{6})""")  # past column Z, or row 99,999
 _UNCALCULATED = re.compile(rb'<c (r="\w+")[^<>]*(?<!t="str")><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
+_DAY_ZERO = datetime(1899, 12, 31)
 _UNREADABLE = (
     *(CalamineError, zipfile.BadZipFile, zlib.error, ParseError),
     *(EOFError, RuntimeError, OverflowError, ValueError),
@@ -100,7 +103,7 @@ def _check_size(path: Path, rows: int, columns: int) -> None:
 
 
 def _screened_part(path: Path, xml: bytes) -> bytes:
-    if xml.count(b"<row") > MAX_ROWS:
+    if xml.count(b"<row") > MAX_ROWS and sum(1 for _ in _ROW_END_AFTER_A_VALUE.finditer(xml)) > MAX_ROWS:
         raise too_many_rows(path, MAX_ROWS)
     last_row, columns = 0, set()
     for match in _FILLED_CELL.finditer(xml) if _FAR_CELL.search(xml) else ():
@@ -116,9 +119,18 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
+def _hours_text(length: timedelta) -> str:
+    minutes, seconds = divmod(round(abs(length.total_seconds())), 60)
+    return f"{'-' * (length.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
 def _text(cell: Any, settings: Format) -> str:
+    if isinstance(cell, date) and cell.year <= 1900:  # a time of day from 24:00 on, in a cell formatted h:mm
+        return _hours_text(datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO)
     if isinstance(cell, date | time):
         return cell.isoformat()
+    if isinstance(cell, timedelta):
+        return _hours_text(cell)
     if not isinstance(cell, float):
         return str(cell)
     if cell.is_integer():

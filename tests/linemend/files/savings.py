@@ -109,4 +109,4 @@ def refusal(folder, cause=None):
 
 def infer(path):
     """The line that `init` would write."""
-    return infer_line(path, Line("t", ()), Findings())[0]
+    return infer_line([path], Line("t", ()), Findings()).line

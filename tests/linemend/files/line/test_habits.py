@@ -1,12 +1,14 @@
 """Units, lists of machines, matrices and patterns, in more forms than the sample exports have."""
 
 import io
+import json
 import re
 import zipfile
 
 import pytest
 
 from linemend._files.line.folder import inspect_folder, read_line_folder
+from linemend._files.line.lot_codes import named_as_recorded
 from tests.conftest import CASES
 from tests.linemend.files.savings import TWO_OPERATIONS, infer, refusal, save, save_folder, short_schedule
 
@@ -252,10 +254,27 @@ def test_plan_and_actual_under_headings_of_their_own(tmp_path):
     assert read(tmp_path, text).steps[0].process == {"M1": 60}
 
 
-def test_codes_saved_as_floats_are_whole_unless_they_have_siblings(tmp_path):
-    for lots, expected in [(("7.0", "8.0"), ["7", "8"]), (("7.0", "7.1"), ["7.0", "7.1"])]:
-        text = short_schedule(f"{lots[0]} O1 M1 08:00 09:00", f"{lots[1]} O1 M1 09:00 10:00")
-        assert list(read(tmp_path, text).routes) == expected
+@pytest.mark.parametrize(
+    ("lots", "recorded", "expected"),
+    [
+        ("7.0 8.0", "7", "7 8"),
+        ("7.0 8.0", "7.0", "7.0 8.0"),
+        ("7.0 8.0", "X", "7.0 8.0"),
+        ("7.0 7", "7", "7.0 7"),
+    ],
+)
+def test_lots_saved_as_floats_are_named_as_the_recording_names_them(tmp_path, lots, recorded, expected):
+    first, second = lots.split()
+    text = short_schedule(f"{first} O1 M1 08:00 09:00", f"{second} O1 M1 09:00 10:00")
+    line, schedule = read_line_folder(save_folder(tmp_path, text, TWO_OPERATIONS))
+    event = {"time": "2026-01-07 08:00", "lot": recorded, "operation": "O1", "move": "start", "machine": "M1"}
+    events = save(tmp_path / "events.jsonl", json.dumps(event))
+    assert list(named_as_recorded(line, schedule, [events]).routes) == expected.split()
+
+
+def test_a_parent_saved_as_a_float_is_its_lot(tmp_path):
+    text = short_schedule("7 O1 M1 08:00 09:00 ", "71 O2 M3 09:10 10:00 7.0", extra=",split_from")
+    assert read(tmp_path, text).parents == {"71": ("7",)}
 
 
 def ods(edit):

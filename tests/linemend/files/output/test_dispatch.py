@@ -1,12 +1,15 @@
 import csv
+from dataclasses import replace
 from datetime import datetime
 
 import openpyxl
 import pytest
 
+from linemend._files.line.folder import read_line_folder, read_schedule
 from linemend._files.output.dispatch import write_dispatch
 from linemend._files.tables.cells import csv_text
 from models.errors import InputError
+from tests.linemend.files.savings import TWO_OPERATIONS, save_folder, short_schedule
 
 
 def plan(revision, *lots):
@@ -73,3 +76,23 @@ def test_another_suffix_is_refused(tmp_path):
 
 def test_only_text_is_guarded():
     assert csv_text(["+a"], [["-1", -1, " @x", None, "a=b"]]) == "'+a\r\n'-1,-1,' @x,,a=b\r\n"
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.xlsx"])
+def test_a_list_reads_back_as_a_schedule_without_its_repair(tmp_path, caplog, name):
+    rows = ("A O1 M1 01:00 01:10 M1|M2=8 SO1 2026-01-09 2", "B O1 M1 02:00 02:20 M1|M2=30   1")
+    text = short_schedule(*rows, extra=",qualified,order,ship_date,weight")
+    line, master = read_line_folder(save_folder(tmp_path, text, TWO_OPERATIONS))
+    recovery = plan(1, ("A", "M1", 0), ("B", "M2", 1)) | {"operation": "O1"}
+    recovery["assignments"][0] |= {"pinned": True, "finish": "2026-01-07T10:00:00Z"}
+    write_dispatch(tmp_path / name, [recovery], line.timezone, master)
+    first, second = read_schedule(tmp_path / name, tmp_path)[1].steps
+    assert first == replace(master.steps[0], finish=first.start + 600)
+    assert second == replace(master.steps[1], machine="M2", finish=second.start + 30)
+    assert not caplog.text
+
+
+def test_an_older_list_that_is_used_as_a_schedule_draws_a_warning(tmp_path, caplog):
+    text = short_schedule("A O1 M1 08:00 14:00 running M1 x", extra=",status,master_machine,master_start")
+    read_line_folder(save_folder(tmp_path, text, TWO_OPERATIONS))
+    assert "repair is counted twice" in caplog.text
