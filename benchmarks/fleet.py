@@ -58,7 +58,7 @@ def main() -> None:
     lines = {f"line-{n}": rehearsals[n % _SEEDS] for n in range(10 if parser.parse_args().quick else 100)}
     with kafka_rig() as rig:
         folders = [save_as(rig, name, run.line, run.schedule) for name, run in lines.items()]
-        workers = [rig.start_worker(*folders) for _ in range(2)]
+        workers = [rig.start_worker(*folders, "--refine-seconds", 0) for _ in range(2)]
         for worker in workers:
             worker.wait_ready()
         began, memory = perf_counter(), []

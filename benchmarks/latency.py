@@ -77,7 +77,7 @@ def main() -> None:
         operations = ("O1", "O2", "O1", "O3", "O1", "O4")
         trials = [_trial(rig, n, LineSettings(), operations[n % 6]) for n in range(count + 1)]
         trials.append(_trial(rig, count + 1, _TEN_TIMES, "O1"))
-        worker = rig.start_worker(*(trial.folder for trial in trials), "--refine-seconds", 10)
+        worker = rig.start_worker(*(trial.folder for trial in trials))
         rig.send(event for trial in trials for event in trial.before)
         worker.wait_ready()
         rig.wait_until_idle()

@@ -142,7 +142,7 @@ class Rig:
 
     def start_worker(self, *arguments, clock="events", env=None, program=(LINEMEND,)):
         """Folders, then any flags. Call `wait_ready` on the result to wait for it."""
-        defaults = {"WEB_PORT": "0", "SESSION_TIMEOUT": "6", "REFINE_SECONDS": "0", "CLOCK": clock}
+        defaults = {"WEB_PORT": "0", "SESSION_TIMEOUT": "6", "CLOCK": clock}
         env = os.environ | {f"LINEMEND_{name}": value for name, value in defaults.items()} | (env or {})
         command = [*program, "worker", *self.flags, *map(str, arguments)]
         return self._start(command, env)
@@ -214,13 +214,14 @@ class Rig:
         self.admin.close()  # it would go on asking a broker that is no longer the coordinator
         self.admin = self._clients.enter_context(admin_client(self.settings))
 
-    def is_idle(self):
-        """All input is committed, and no line is waiting for a plan."""
+    def is_idle(self, refined=False):
+        """All input is committed, and no line waits for a plan, nor with `refined` for a second stage."""
         before = self.offsets()
         if any(committed < end for committed, end in before.values()):
             return False
         heads = [head for (_, key), head in self.table("lines").items() if key == "head"]
-        return all(head["chain"] is None for head in heads) and self.offsets() == before
+        busy = any(head["chain"] or (refined and head.get("to_refine")) for head in heads)
+        return not busy and self.offsets() == before
 
-    def wait_until_idle(self, seconds=240):
-        self.wait_for(self.is_idle, "the workers to finish their input", seconds, pause=0.3)
+    def wait_until_idle(self, seconds=240, refined=False):
+        self.wait_for(lambda: self.is_idle(refined), "the workers to finish their input", seconds, pause=0.3)

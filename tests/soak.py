@@ -1,4 +1,4 @@
-"""Disturb workers and brokers at seeded moments, and compare each shift with an undisturbed run."""
+"""Disturb workers and brokers at seeded moments, and compare each shift with a quiet pass over its log."""
 
 import argparse
 import random
@@ -21,8 +21,8 @@ STORM = {"worker_killed": 6, "worker_frozen": 8, "leader_killed": 2, "broker_fro
 
 
 def run_shift(cluster, rig, seed, faults, totals):
-    plant, rng = Plant(rig, seed, days=5), random.Random(seed)
-    totals.update(shifts=1, events=len(plant.unsent), messages=len(plant.outputs))
+    plant, rng = Plant(rig, seed, days=5, refine_seconds=None), random.Random(seed)
+    totals.update(shifts=1, events=len(plant.unsent))
     totals["long failures"] += len(plant.long_failures)
     deaths = kill_repeatedly(plant, rng.sample(POINTS, AIMED_KILLS), seed)
     faults.update({f"worker killed {point}": number for point, number in deaths.items()})
@@ -40,6 +40,7 @@ def run_shift(cluster, rig, seed, faults, totals):
         storm.assert_no_worker_gave_up()
     plant.send()
     totals["repeated messages"] += plant.assert_undisturbed()
+    totals.update({"messages": len(plant.outputs), "second stages": len(plant.proposals)})
     storm.assert_no_worker_gave_up()
 
 
@@ -67,7 +68,7 @@ def main():
         f"{faults.total()} faults:", ", ".join(f"{number} {kind}" for kind, number in sorted(faults.items()))
     )
     print(", ".join(f"{number:,} {name}" for name, number in totals.items()))
-    print("After each shift the tables and messages equalled the undisturbed run's, and no id had two plans.")
+    print("After each shift the tables and messages were those that its log gives, and no id had two plans.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from streams.kafka.threads import on_a_thread
 from streams.observer import report_solve
 
 _SOLVES_AT_ONCE = 8  # more than the cores, so that a long solve leaves the short ones a share
+_TURN_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ class Planners:
         self._requests: asyncio.Queue[tuple[ConsumerRecord, Arrivals]] = asyncio.Queue()
         self._unanswered: set[tuple[str, int, int]] = set()
         self._answered: dict[str, str] = {}
-        self._refined: dict[str, tuple[str, ...]] = {}
+        self._refined: dict[str, str] = {}
         """The plan for which each line's last proposal was made. The line may not have read that yet."""
 
     def receive(self, batch: Batch) -> None:
@@ -72,21 +73,21 @@ class Planners:
     async def _refine(self) -> None:
         """The MIP takes one plan at a time, when no first answer is waiting for the cores."""
         while True:
-            await asyncio.sleep(1.0)
-            for line in list(self._runners):
-                if not self._unanswered and line in self._runners:
-                    await self._refine_one(line)
+            await asyncio.sleep(_TURN_SECONDS)
+            for line in self._runners:
+                while self._unanswered and self._runners[line].handler.live.state.head.to_refine:
+                    await asyncio.sleep(_TURN_SECONDS / 10)  # skipping it could starve the line for ever
+                await self._refine_one(line)
 
     async def _refine_one(self, line: str) -> None:
+        """What is due is in the line's stored state, so whoever owns the line next does it after a crash."""
         state = self._runners[line].handler.live.state
-        awaited = tuple(state.head.to_refine[operation] for operation in sorted(state.head.to_refine))
-        if self._refined.get(line) == awaited[:1]:
-            return
-        job = self._context.setup.operations.refine_job(state)
+        operation, plan = min(state.head.to_refine.items(), default=("", ""))
+        job = self._context.setup.operations.refine_job(state) if self._refined.get(line) != plan else None
         if job is None:
             return
-        self._refined[line] = awaited[:1]
-        proposal = Proposal(line, min(state.head.to_refine), awaited[0], outcome="failed")
+        self._refined[line] = plan
+        proposal = Proposal(line, operation, plan, outcome="failed")
         try:
             proposal = await on_a_thread(job)
         except Exception:

@@ -14,7 +14,16 @@ from streams.kafka.checkpoint.fence import Fence, Fenced
 from streams.kafka.checkpoint.tables import Tables
 from streams.kafka.intake.consuming import Intake
 
-POINTS = ("mid-solve", "mid-chain", "mid-intake", "before-tables", "mid-tables", "before-commit", "any-time")
+POINTS = (
+    "mid-solve",
+    "mid-chain",
+    "mid-intake",
+    "before-tables",
+    "mid-tables",
+    "before-commit",
+    "any-time",
+    "mid-refining",
+)
 
 
 def arm(point, times):
@@ -38,6 +47,10 @@ def arm(point, times):
     def solve_and_die(self, task):
         die(after=2.5, stalled=True)  # checkpoints pass while the line's input queues up
         return solve(self, task)
+
+    def refine_and_die(self, state):
+        job = refine_job(self, state)
+        return job and (lambda: die(after=1.5, stalled=True) or job())  # a checkpoint passes meanwhile
 
     def take_and_die(self, solved):
         outputs = take(self, solved)
@@ -81,9 +94,11 @@ def arm(point, times):
         os.kill(os.getpid(), signal.SIGSTOP)
         await asyncio.shield(stale_save())
 
-    checkpoints = count(1)
+    checkpoints, refine_job = count(1), OperationAgent.refine_job
     if point == "mid-solve":
         OperationAgent.solve = solve_and_die
+    elif point == "mid-refining":
+        OperationAgent.refine_job = refine_and_die
     elif point == "mid-chain":
         LineAgent.take = take_and_die
     elif point in ("mid-intake", "any-time"):

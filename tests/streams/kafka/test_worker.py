@@ -31,7 +31,7 @@ def outline(plans):
 
 
 def test_the_papers_recording_gives_the_same_plan_as_a_replay(rig, cli):
-    worker = rig.start_worker(PAPER, "--refine-seconds", 1)
+    worker = rig.start_worker(PAPER)
     fed = cli("feed", PAPER, PAPER / "events.jsonl", *rig.flags)
     assert fed.returncode == 0, fed.stderr
     plan = rig.wait_for_messages("recovery-plan")[0]
@@ -39,7 +39,9 @@ def test_the_papers_recording_gives_the_same_plan_as_a_replay(rig, cli):
     assert without_timing([plan]) == without_timing([replayed])
     assert plan["total_delay_minutes"] <= 572.9 < plan["wait_delay_minutes"] == 1967.5
     assert worker.get("/healthz")[0] == worker.get("/readyz")[0] == 200
-    rig.wait_until_idle()
+    rig.wait_until_idle(refined=True)
+    assert worker.metric("mip_solves_total") == 1
+    assert worker.metric("mip_solves_total", outcome="failed") == 0
     assert rig.table("machines")["paper", "M62"]["down_since"] is not None
     assert {
         entry["version"] for name in ("machines", "lots", "plans") for entry in rig.table(name).values()

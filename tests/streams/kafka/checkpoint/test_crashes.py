@@ -20,6 +20,23 @@ def test_kill_9_loses_nothing(rig, seed, points):
     plant.assert_undisturbed()
 
 
+def test_a_second_stage_that_a_crash_cuts_short_is_run_again(rig, fading):
+    folder, events = fading
+    rig.send(events)
+    dying = rig.start_worker(folder, program=DYING_WORKER, env={"DIE_AT": "mid-refining:1"})
+    assert dying.process.wait(240) == -signal.SIGKILL
+    first = rig.read("recovery-plan")[0]
+    worker = rig.start_worker(folder)
+    rig.wait_until_idle(refined=True)
+    [proposal] = (record for record in rig.read("line-log") if record["type"] == "proposal")
+    assert proposal["improves"] == first["id"]
+    assert (
+        worker.metric("mip_solves_total")
+        == worker.metric("mip_solves_total", outcome=proposal["outcome"])
+        == 1
+    )
+
+
 def test_a_line_with_loops_and_loads_gives_the_embedded_runners_messages_through_a_crash(rig):
     plant = Plant(rig, 1, ["line-a"], assembly=["line-a"])
     assert kill_repeatedly(plant, ["mid-chain"], 1) == {"mid-chain": 1}
