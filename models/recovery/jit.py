@@ -1,5 +1,6 @@
 """Compile kernels, and keep the machine code in the first folder that can take it."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -51,9 +52,31 @@ def entry(function: Function) -> Function:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, _njit(cache=folder is not None, **_OPTIONS)(function))
+        kernel = _njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = before
+    if folder is not None and not config.DISABLE_JIT:
+        _make_optional(kernel._cache)
+    return cast(Function, kernel)
+
+
+def _make_optional(files: Any) -> None:
+    """A file that a power cut has spoilt, or a full disk, costs only a compilation."""
+    load, save = files.load_overload, files.save_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # to unpickle damaged bytes can raise anything
+            with contextlib.suppress(OSError):
+                files.flush()
+            return None
+
+    def save_or_skip(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):  # it reads the index first, which may still be damaged
+            save(*arguments)
+
+    files.load_overload, files.save_overload = load_or_forget, save_or_skip
 
 
 def _ignoring_literals(kernel: Any) -> Any:

@@ -1,10 +1,9 @@
-"""A one-operation problem is a line whose lots have one step each. This translates both ways."""
+"""A one-operation problem is a line whose lots have one step each. Solvers and checker see only the line."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
-from models.recovery.plan import LinePlan, Plan, StepAssignment, StepViolation
-from models.recovery.problem import LineProblem, Lot, Problem, RoutedLot, Step
+from models.recovery.plan import Assignment, LinePlan, Plan, StepAssignment, StepViolation, Violation
+from models.recovery.problem import LineProblem, Problem, RoutedLot, Step
 
 OPERATION = "the operation"
 """The name of the operation that a `Problem` leaves unnamed."""
@@ -31,34 +30,38 @@ def as_line(problem: Problem | LineProblem) -> LineProblem:
 
 def as_line_plan(plan: Plan) -> LinePlan:
     """The plan of `as_line(problem)` that says the same as this plan of the problem."""
-    rows = tuple(StepAssignment(*_values(row, 6), operation=OPERATION) for row in plan.assignments)
-    broken = tuple(StepViolation(*_values(row, 3), operation=OPERATION) for row in plan.violations)
-    return replace(LinePlan(*_values(plan, 7)), assignments=rows, violations=broken)
+    rows = tuple(StepAssignment(*_placing(row), operation=OPERATION) for row in plan.assignments)
+    broken = tuple(
+        StepViolation(row.lot, row.overrun_minutes, row.cause, operation=OPERATION) for row in plan.violations
+    )
+    return LinePlan(rows, *_delays(plan), broken, plan.moved_lots, plan.solver)
 
 
-def as_operation(line: LineProblem) -> Problem | None:
-    """The same problem in the terms of the paper's model, or None if that would leave something out."""
-    if any(machine.capacity > 1 or machine.places > 1 or machine.closed for machine in line.machines):
-        return None
-    lots, operations = [], set()
+def as_operation_plan(plan: LinePlan) -> Plan:
+    """The reverse of `as_line_plan`."""
+    rows = tuple(Assignment(*_placing(row)) for row in plan.assignments)
+    broken = tuple(Violation(row.lot, row.overrun_minutes, row.cause) for row in plan.violations)
+    return Plan(rows, *_delays(plan), broken, plan.moved_lots, plan.solver)
+
+
+def fits_one_operation(line: LineProblem) -> bool:
+    """Whether the one-operation stages, and so the paper's model, would leave out none of its rules."""
+    if any(m.capacity > 1 or m.places > 1 or m.places_free_at or m.closed for m in line.machines):
+        return False
     for lot in line.lots:
         step = lot.steps[0]
         priced = step.move_price or step.order_price or (step.ship_price and step.ship_date is not None)
         if len(lot.steps) > 1 or lot.after or step.due is None or step.overlap or step.resources or priced:
-            return None
-        ready = lot.ready if step.ready is None else max(lot.ready, step.ready)
-        group, weight = step.group or lot.group, lot.weight if step.weight is None else step.weight
-        lots.append(
-            Lot(lot.id, ready, step.due, step.process, group, step.latest_start, weight, step.planned)
-        )
-        operations.add(step.operation)
-    own = [rule for rule in line.conversions if rule.operation in operations]
-    if (own and len(operations) > 1) or any(operations.intersection(r.operations) for r in line.resources):
-        return None
-    general = [rule for rule in line.conversions if rule.operation is None]
-    rules = {(rule.machine, rule.from_group, rule.to_group): rule for rule in (*general, *own)}
-    return Problem(line.now, line.machines, lots, [replace(rule, operation=None) for rule in rules.values()])
+            return False
+    operations = {lot.steps[0].operation for lot in line.lots}
+    if len(operations) > 1 and any(rule.operation in operations for rule in line.conversions):
+        return False
+    return not any(operations.intersection(pool.operations) for pool in line.resources)
 
 
-def _values(record: Any, count: int) -> list[Any]:
-    return [getattr(record, field.name) for field in fields(record)[:count]]
+def _placing(row: Assignment) -> tuple[str, str, float, float, float, str | None]:
+    return row.lot, row.machine, row.start, row.finish, row.delay_minutes, row.reason
+
+
+def _delays(plan: Plan) -> tuple[float, float, float]:
+    return plan.total_delay_minutes, plan.weighted_delay_minutes, plan.wait_delay_minutes

@@ -1,4 +1,4 @@
-"""How the two checkers compare figures, and what they raise."""
+"""How the checker compares figures, and what it raises."""
 
 import math
 

@@ -1,20 +1,23 @@
 """Check a request, and hand its problem to the solver for that kind."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Literal, overload
 
+from models.collector import without_collection
 from models.errors import InputError
 from models.recovery.compilation import compile_together
 from models.recovery.deadline import Deadline
 from models.recovery.line import solve as line
 from models.recovery.line.mip.improve import improve_with_mip
-from models.recovery.one_step import as_operation
+from models.recovery.one_step import as_line, as_line_plan, as_operation_plan, fits_one_operation
 from models.recovery.operation import solve as operation
 from models.recovery.options import STRATEGIES, SolveOptions
 from models.recovery.plan import LinePlan, Plan, better_of, rank
-from models.recovery.problem import LineProblem, Problem, Slot
+from models.recovery.problem import LineProblem, Problem
+from models.recovery.validation import validate_problem
 
 __all__ = [
     "STRATEGIES",
@@ -41,7 +44,7 @@ def solve(problem: Problem | LineProblem, strategy: str = "auto", options: Solve
     _check_request(strategy, options)
     if isinstance(problem, LineProblem):
         return line.solve(problem, strategy, options)
-    return operation.solve(problem, strategy, options)
+    return _as_one_step(problem, options, lambda one, left: operation.solve(one, strategy, left))
 
 
 def first_answer(
@@ -54,7 +57,9 @@ def first_answer(
     _check_request(strategy, options)
     if isinstance(problem, LineProblem):
         return line.first_answer(problem, strategy, options)
-    return operation.first_answer(problem, strategy, options, closer_bound)
+    return _as_one_step(
+        problem, options, lambda one, left: operation.first_answer(one, strategy, left, closer_bound)
+    )
 
 
 def improve(problem: Problem | LineProblem, plan: Plan, options: SolveOptions = _DEFAULTS) -> Plan:
@@ -63,7 +68,7 @@ def improve(problem: Problem | LineProblem, plan: Plan, options: SolveOptions = 
     if isinstance(problem, LineProblem):
         assert isinstance(plan, LinePlan)
         return line.improve(problem, plan, options)
-    return operation.improve(problem, plan, options)
+    return _as_one_step(problem, options, lambda one, left: operation.improve(one, as_line_plan(plan), left))
 
 
 def improve_by_mip(
@@ -81,7 +86,9 @@ def improve_by_mip(
         found: Plan
         found, failed = _line_by_mip(problem, start, options)
     else:
-        found, failed = operation.improve_by_mip(problem, start, options)
+        validate_problem(problem)
+        found, failed = operation.improve_by_mip(as_line(problem), as_line_plan(start), options)
+        found = as_operation_plan(found)
     # Only settling can gain without the MIP, and that is not the MIP's gain.
     gained = rank(found) < rank(start) and found.solver.found_by == "mip"
     report = replace(
@@ -93,20 +100,31 @@ def improve_by_mip(
     return plan, "improved" if gained else "failed" if failed else "no-gain" if report.backend else "skipped"
 
 
+def _as_one_step(
+    problem: Problem, options: SolveOptions, stages: Callable[[LineProblem, SolveOptions], LinePlan]
+) -> Plan:
+    """To translate the plan back takes less than the problem did, and both count against a time limit."""
+    began = time.perf_counter()
+    with without_collection():
+        validate_problem(problem)
+        one_step, spent = as_line(problem), time.perf_counter() - began
+    if options.time_limit is not None:
+        options = replace(options, time_limit=max(0.0, options.time_limit - 1.5 * spent))
+    plan = as_operation_plan(stages(one_step, options))
+    return replace(plan, solver=replace(plan.solver, seconds=round(plan.solver.seconds + spent, 6)))
+
+
 def _line_by_mip(problem: LineProblem, start: LinePlan, options: SolveOptions) -> tuple[LinePlan, bool]:
     def retime(slots: line.Slots) -> LinePlan:
         return line.first_answer(problem, "search", replace(options, work=0, time_limit=None), [slots])
 
-    if (plain := as_operation(problem)) is None:
+    if not fits_one_operation(problem):
         deadline = Deadline.after(options.time_limit).share(0.9)
         mip = improve_with_mip(problem, start, options, deadline, retime, insists=True)
         report = replace(mip.plan.solver, status="optimal" if mip.proven else "feasible")
         return replace(mip.plan, solver=report), mip.failed
-    found, failed = operation.improve_by_mip(plain, start, options)
-    keys = {lot.id: lot.step_keys()[0] for lot in problem.lots}
-    plan = start
-    if rank(found) < rank(start):
-        plan = retime({keys[row.lot]: Slot(row.machine, row.start) for row in found.assignments})
+    found, failed = operation.improve_by_mip(problem, start, options)
+    plan = retime(line.slots_of(found)) if rank(found) < rank(start) else start
     if rank(plan) != rank(found):  # what was proven of the one need not hold for the other
         return replace(
             plan, solver=replace(found.solver, status="feasible", lower_bound_minutes=None)

@@ -43,7 +43,7 @@ class MipBudget(NamedTuple):
     """After each sub-MIP, lots are traded among many machines until this many tries in a row gain nothing."""
 
 
-class Budget(NamedTuple):
+class StageBudgets(NamedTuple):
     quick_search: SearchBudget | None = None
     quick_bound: BoundBudget | None = None
     full_search: SearchBudget | None = None
@@ -77,17 +77,17 @@ _ALONE = MipBudget(patience=15, most_parts=80, whole_lots=16, whole_nodes=20_000
 _ALONE_TIMED = MipBudget(patience=80, most_parts=10**6, whole_lots=60, whole_nodes=2**31 - 1, time_share=0.95)
 
 
-def for_solve(lots: int, options: SolveOptions, strategy: str) -> Budget:
+def for_solve(lots: int, options: SolveOptions, strategy: str) -> StageBudgets:
     """The quick stages settle an easy problem, and the others then have nothing to do."""
     seconds, proves = options.time_limit, strategy == "auto"
     if strategy == "mip":
         mip = _ALONE if seconds is None else _ALONE_TIMED
-        return Budget(mip=mip, full_bound=BoundBudget(_FULL_BOUND_STEPS))
+        return StageBudgets(mip=mip, full_bound=BoundBudget(_FULL_BOUND_STEPS))
     threads = options.threads or cores()
     runs = _RUNS if seconds is None else threads
     steps = _full_steps(lots) if options.work is None else options.work
     quick_steps = min(_quick_steps(lots), steps / 2)
-    counted = Budget(
+    counted = StageBudgets(
         quick_search=SearchBudget(quick_steps, min(runs, _QUICK_RUNS), threads, time_share=0.4),
         quick_bound=BoundBudget(_QUICK_BOUND_STEPS, time_share=0.1),
         full_search=SearchBudget(steps - quick_steps, runs, threads, time_share=0.85),
@@ -115,26 +115,28 @@ def for_solve(lots: int, options: SolveOptions, strategy: str) -> Budget:
     return timed._replace(full_search=SearchBudget(steps * runs, runs, threads, 0.85, patience))
 
 
-def for_first_answer(lots: int, options: SolveOptions, closer_bound: bool) -> Budget:
+def for_first_answer(lots: int, options: SolveOptions, closer_bound: bool) -> StageBudgets:
     steps = _quick_steps(lots) if options.work is None else options.work
     runs = 1 if steps <= _RUNS * _quick_steps(lots) else _RUNS
-    return Budget(
+    return StageBudgets(
         quick_search=SearchBudget(steps, runs, options.threads or 1, time_share=0.85),
         quick_bound=BoundBudget(_CLOSER_BOUND_STEPS if closer_bound else _QUICK_BOUND_STEPS),
     )
 
 
-def for_improving(lots: int, options: SolveOptions) -> Budget:
-    return Budget(
+def for_improving(lots: int, options: SolveOptions) -> StageBudgets:
+    return StageBudgets(
         full_search=SearchBudget(_full_steps(lots), _RUNS, options.threads or cores(), time_share=0.4),
         full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.25),
         mip=_AFTER_SEARCH if options.time_limit is None else _AFTER_SEARCH_TIMED,
     )
 
 
-def for_mip_alone(lots: int, options: SolveOptions) -> Budget:
+def for_mip_alone(lots: int, options: SolveOptions) -> StageBudgets:
     mip = _FROM_FIRST_ANSWER if options.time_limit is None else _AFTER_SEARCH_TIMED
-    return Budget(full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.1), mip=mip._replace(insists=True))
+    return StageBudgets(
+        full_bound=BoundBudget(_FULL_BOUND_STEPS, time_share=0.1), mip=mip._replace(insists=True)
+    )
 
 
 def _quick_steps(lots: int) -> float:

@@ -6,12 +6,17 @@ import numpy as np
 
 from models.recovery.operation.baselines import Timetable
 from models.recovery.operation.instance import EPSILON, Floats, Instance, soonest_starts
-from models.recovery.problem import Problem
+from models.recovery.problem import LineProblem
 
 
-class Explainer:
+class LotExplainer:
     def __init__(
-        self, problem: Problem, instance: Instance, failed: list[bool], waiting: Timetable, chosen: Timetable
+        self,
+        problem: LineProblem,
+        instance: Instance,
+        failed: list[bool],
+        waiting: Timetable,
+        chosen: Timetable,
     ) -> None:
         self._problem, self._instance, self._failed = problem, instance, failed
         self._waiting, self._chosen = waiting, chosen

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from models.recovery.operation.instance import EPSILON, Instance, Sequences
-from models.recovery.operation.ranking import Rank, ideal_rank, rank_of
+from models.recovery.operation.ranking import OperationRank, ideal_rank, rank_of
 
 
 class Incumbent(NamedTuple):
     sequences: Sequences
-    rank: Rank
-    bound: Rank
+    rank: OperationRank
+    bound: OperationRank
     """No field of the best plan's rank is lower."""
     min_gain: float
     """The weighted delay that each move is charged when plans are compared."""
@@ -35,10 +35,10 @@ class Incumbent(NamedTuple):
         """Only the number of moved lots can still improve."""
         return self.rank.windows_match(self.bound) and self.rank.delay <= self.bound.delay + EPSILON
 
-    def offered(self, sequences: Sequences, rank: Rank) -> "Incumbent":
+    def offered(self, sequences: Sequences, rank: OperationRank) -> "Incumbent":
         """With this plan in place of its own, if that is better."""
         return self._replace(sequences=sequences, rank=rank) if rank.beats(self.rank, self.min_gain) else self
 
     def bounded(self, **fields: float) -> "Incumbent":
         """With these fields of the bound raised, where they were lower."""
-        return self._replace(bound=Rank(*map(max, self.bound, self.bound._replace(**fields))))
+        return self._replace(bound=OperationRank(*map(max, self.bound, self.bound._replace(**fields))))

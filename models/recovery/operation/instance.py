@@ -1,4 +1,4 @@
-"""A problem as flat arrays, with lots and machines as indices and times measured from now."""
+"""A line of one step as flat arrays, with lots and machines as indices and times measured from now."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.recovery.plan import Plan
-from models.recovery.problem import Problem
+from models.recovery.problem import LineProblem
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -40,24 +40,24 @@ class Instance(NamedTuple):
     """By table, group before and group after."""
 
 
-def flatten(problem: Problem) -> Instance:
+def flatten(problem: LineProblem) -> Instance:
     lots, machines, now = problem.lots, problem.machines, problem.now
+    steps = [lot.steps[0] for lot in lots]
+    pairs = list(zip(lots, steps, strict=True))
     machine_index = {machine.id: index for index, machine in enumerate(machines)}
     group_index, table_index, conversion = _conversion_tables(problem)
     process = np.full((len(machines), len(lots)), np.inf)
-    for index, lot in enumerate(lots):
-        for machine, minutes in lot.process.items():
+    for index, step in enumerate(steps):
+        for machine, minutes in step.process.items():
             process[machine_index[machine], index] = minutes
     return Instance(
-        ready=np.array([max(0, lot.ready - now) for lot in lots], float),
-        due=np.array([lot.due - now for lot in lots], float),
-        latest=np.array(
-            [np.inf if lot.latest_start is None else lot.latest_start - now for lot in lots], float
-        ),
-        weight=np.array([lot.weight for lot in lots], float),
-        group=np.array([group_index.get(lot.group, 0) for lot in lots], np.int32),
-        home=np.array([machine_index[lot.planned.machine] if lot.planned else -1 for lot in lots], np.int32),
-        planned=np.array([lot.planned.start - now if lot.planned else -np.inf for lot in lots], float),
+        ready=np.array([max(now, lot.ready, _given(step.ready, now)) - now for lot, step in pairs], float),
+        due=np.array([_given(step.due, np.inf) - now for step in steps], float),
+        latest=np.array([_given(step.latest_start, np.inf) - now for step in steps], float),
+        weight=np.array([_given(step.weight, lot.weight) for lot, step in pairs], float),
+        group=np.array([group_index.get(step.group or lot.group, 0) for lot, step in pairs], np.int32),
+        home=np.array([machine_index[s.planned.machine] if s.planned else -1 for s in steps], np.int32),
+        planned=np.array([s.planned.start - now if s.planned else -np.inf for s in steps], float),
         process=process,
         available=np.array([max(0, machine.available_at - now) for machine in machines], float),
         tool=np.array([group_index.get(machine.tool, 0) for machine in machines], np.int32),
@@ -66,9 +66,16 @@ def flatten(problem: Problem) -> Instance:
     )
 
 
-def _conversion_tables(problem: Problem) -> tuple[dict[str | None, int], dict[str | None, int], Floats]:
+def _given(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def _conversion_tables(problem: LineProblem) -> tuple[dict[str | None, int], dict[str | None, int], Floats]:
     groups: dict[str | None, int] = {None: 0}
     tables: dict[str | None, int] = {None: 0}
+    operations = {lot.steps[0].operation for lot in problem.lots}
+    general = [row for row in problem.conversions if row.operation is None]
+    own = [row for row in problem.conversions if row.operation in operations]  # last, so that they win
     rows = [
         (
             tables.setdefault(row.machine, len(tables)),
@@ -76,7 +83,7 @@ def _conversion_tables(problem: Problem) -> tuple[dict[str | None, int], dict[st
             groups.setdefault(row.to_group, len(groups)),
             row.minutes,
         )
-        for row in problem.conversions
+        for row in general + own
     ]
     conversion = np.full((len(tables), len(groups), len(groups)), np.nan)
     for table, before, after, minutes in rows:
@@ -85,7 +92,7 @@ def _conversion_tables(problem: Problem) -> tuple[dict[str | None, int], dict[st
     return groups, tables, np.where(np.isnan(conversion), shared, conversion)
 
 
-def failed_machines(problem: Problem, instance: Instance) -> list[bool]:
+def failed_machines(problem: LineProblem, instance: Instance) -> list[bool]:
     first_start = np.full(len(problem.machines), np.inf)
     has_plan = instance.home >= 0
     np.minimum.at(first_start, instance.home[has_plan], instance.planned[has_plan])
@@ -96,7 +103,7 @@ def failed_machines(problem: Problem, instance: Instance) -> list[bool]:
     ]
 
 
-def sequences_of(problem: Problem, plan: Plan) -> Sequences:
+def sequences_of(problem: LineProblem, plan: Plan) -> Sequences:
     number = {lot.id: index for index, lot in enumerate(problem.lots)}
     sequences: dict[str, list[int]] = {machine.id: [] for machine in problem.machines}
     for assignment in sorted(plan.assignments, key=lambda row: round(row.start, 5)):

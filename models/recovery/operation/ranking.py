@@ -18,7 +18,7 @@ _TICKS = 600
 """To a minute. Both seconds and hundredths are whole numbers of them."""
 
 
-class Rank(NamedTuple):
+class OperationRank(NamedTuple):
     """Lower is better, field by field."""
 
     broken: float
@@ -27,28 +27,28 @@ class Rank(NamedTuple):
     """Weighted."""
     moved: float
 
-    def beats(self, other: "Rank", min_gain: float = 0.0) -> bool:
+    def beats(self, other: "OperationRank", min_gain: float = 0.0) -> bool:
         for mine, theirs in zip(self.charged(min_gain), other.charged(min_gain), strict=True):
             if abs(mine - theirs) > EPSILON:
                 return mine < theirs
         return False
 
-    def charged(self, min_gain: float) -> "Rank":
+    def charged(self, min_gain: float) -> "OperationRank":
         """The rank when each move costs `min_gain` minutes of weighted delay."""
         return self._replace(delay=self.delay + min_gain * self.moved)
 
-    def windows_match(self, other: "Rank") -> bool:
+    def windows_match(self, other: "OperationRank") -> bool:
         return self.broken == other.broken and abs(self.overrun - other.overrun) <= EPSILON
 
 
-def rank_of(instance: Instance, sequences: Sequences) -> Rank:
+def rank_of(instance: Instance, sequences: Sequences) -> OperationRank:
     """The rank of the sequences when every lot starts as early as it can."""
     starts, machines = starts_of(instance, sequences), machines_of(sequences)
     finishes = starts + instance.process[machines, np.arange(len(starts))]
     return _rank(instance, starts, finishes, (instance.home >= 0) & (instance.home != machines))
 
 
-def ideal_rank(instance: Instance) -> Rank:
+def ideal_rank(instance: Instance) -> OperationRank:
     """The rank if no lot were in another's way: a lower bound on each field."""
     starts = soonest_starts(instance)
     finishes = (starts + instance.process).min(axis=0, initial=np.inf)
@@ -57,7 +57,7 @@ def ideal_rank(instance: Instance) -> Rank:
     return _rank(instance, starts.min(axis=0, initial=np.inf), finishes, must_move)
 
 
-def start_limits(instance: Instance, known: Rank, ideal: Rank) -> Floats:
+def start_limits(instance: Instance, known: OperationRank, ideal: OperationRank) -> Floats:
     """For each lot, a start that it does not pass in any plan that ranks at least as well as `known`."""
     if known.broken > ideal.broken:
         return np.full(len(instance.ready), np.inf)  # a better plan may give up any lot to save others
@@ -100,7 +100,7 @@ def machines_of(sequences: Sequences) -> Ints:
     return machines
 
 
-def _rank(instance: Instance, starts: Floats, finishes: Floats, moved: np.ndarray) -> Rank:
+def _rank(instance: Instance, starts: Floats, finishes: Floats, moved: np.ndarray) -> OperationRank:
     overruns = (starts - instance.latest)[starts > instance.latest + EPSILON]
     delay = (instance.weight * np.maximum(0, finishes - instance.due)).sum()
-    return Rank(len(overruns), float(overruns.sum()), float(delay), int(moved.sum()))
+    return OperationRank(len(overruns), float(overruns.sum()), float(delay), int(moved.sum()))

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.collector import without_collection
 from models.recovery.operation.baselines import Timetable
-from models.recovery.operation.explain import Explainer
+from models.recovery.operation.explain import LotExplainer
 from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import EPSILON, Floats, Instance
 from models.recovery.operation.ranking import machines_of
-from models.recovery.plan import Assignment, Plan, SolverReport, Violation
-from models.recovery.problem import Problem
+from models.recovery.plan import LinePlan, SolverReport, StepAssignment, StepViolation
+from models.recovery.problem import LineProblem
 
 
 def solver_report(strategy: str, best: Incumbent | None) -> SolverReport:
@@ -28,16 +29,17 @@ def solver_report(strategy: str, best: Incumbent | None) -> SolverReport:
     )
 
 
+@without_collection()
 def write_plan(
-    problem: Problem,
+    problem: LineProblem,
     instance: Instance,
     failed: list[bool],
     waiting: Timetable,
     chosen: Timetable,
     report: SolverReport,
-) -> Plan:
+) -> LinePlan:
     """The report's bound is capped at the plan's own delay."""
-    explainer = Explainer(problem, instance, failed, waiting, chosen)
+    explainer = LotExplainer(problem, instance, failed, waiting, chosen)
     machines, delays = machines_of(chosen.sequences), _delays(instance, chosen)
     overruns = chosen.starts - instance.latest
     order = [lot for sequence in chosen.sequences for lot in sequence]
@@ -45,26 +47,29 @@ def write_plan(
     if report.lower_bound_minutes is not None:
         report = replace(report, lower_bound_minutes=min(weighted, rounded(report.lower_bound_minutes)))
 
-    def assignment(index: int) -> Assignment:
+    def assignment(index: int) -> StepAssignment:
         lot, machine = problem.lots[index], problem.machines[machines[index]].id
-        if lot.planned and chosen.starts[index] == instance.planned[index]:
-            start = float(lot.planned.start)
+        step = lot.steps[0]
+        if step.planned and chosen.starts[index] == instance.planned[index]:
+            start = float(step.planned.start)
         else:
             start = round(float(problem.now + chosen.starts[index]), 9)
-        finish = round(start + float(lot.process[machine]), 9)
+        finish = round(start + float(step.process[machine]), 9)
         reason = explainer.reason(index, machines[index])
-        return Assignment(lot.id, machine, start, finish, rounded(delays[index]), reason)
+        placing = lot.id, machine, start, finish, rounded(delays[index]), reason
+        return StepAssignment(*placing, operation=step.operation, visit=step.visit or 1)
 
-    return Plan(
+    def violation(index: int) -> StepViolation:
+        lot, step = problem.lots[index], problem.lots[index].steps[0]
+        fault = lot.id, rounded(overruns[index]), explainer.cause(index)
+        return StepViolation(*fault, operation=step.operation, visit=step.visit or 1, window=step.open_window)
+
+    return LinePlan(
         assignments=tuple(map(assignment, order)),
         total_delay_minutes=rounded(delays.sum()),
         weighted_delay_minutes=weighted,
         wait_delay_minutes=rounded(_delays(instance, waiting).sum()),
-        violations=tuple(
-            Violation(problem.lots[lot].id, rounded(overruns[lot]), explainer.cause(lot))
-            for lot in order
-            if overruns[lot] > EPSILON
-        ),
+        violations=tuple(violation(lot) for lot in order if overruns[lot] > EPSILON),
         moved_lots=int(((instance.home >= 0) & (instance.home != machines)).sum()),
         solver=report,
     )

@@ -8,7 +8,7 @@ from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import Instance, Sequences
 from models.recovery.operation.kernels import settle as kernel
 from models.recovery.operation.kernels.state import blank_state, current_sequences, new_state
-from models.recovery.operation.ranking import Rank, rank_of
+from models.recovery.operation.ranking import OperationRank, rank_of
 
 _STEPS, _STEPS_PER_LOT = 300_000, 2_000
 """Enough for a few passes over the lots."""
@@ -24,7 +24,7 @@ def settle(freeze: Freeze, best: Incumbent) -> tuple[Timetable, Incumbent]:
     timetable = _settled(freeze.held, freeze.with_frozen(best.sequences), best.min_gain, 0)
     rank = rank_of(freeze.held, timetable.sequences)
     frozen = [whole - part for whole, part in zip(rank, best.rank, strict=True)]
-    bound = Rank(*map(add, best.bound, frozen))
+    bound = OperationRank(*map(add, best.bound, frozen))
     return timetable, best._replace(sequences=timetable.sequences, rank=rank, bound=bound)
 
 

@@ -1,13 +1,14 @@
-"""Re-plan one operation. `_run_stages` is the whole path of a problem, from top to bottom."""
+"""Re-plan a valid line that `fits_one_operation`. `_run_stages` is its whole path, from top to bottom."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from models.recovery.checker import check_plan
+from models.collector import without_collection
 from models.recovery.compilation import compile_together
 from models.recovery.deadline import Deadline
+from models.recovery.line_checker import check_line_plan
 from models.recovery.operation import baselines, budget
 from models.recovery.operation.bound import raise_bound
 from models.recovery.operation.freeze import Freeze
@@ -19,22 +20,21 @@ from models.recovery.operation.search.rounds import search
 from models.recovery.operation.settle import settle
 from models.recovery.operation.warm_up import KERNEL_CALLS
 from models.recovery.options import SolveOptions
-from models.recovery.plan import Plan, better_of
-from models.recovery.problem import Problem
-from models.recovery.validation import validate_problem
+from models.recovery.plan import LinePlan, better_of
+from models.recovery.problem import LineProblem
 
 __all__ = ["KERNEL_CALLS", "first_answer", "improve", "improve_by_mip", "solve"]
 
-_FINISHING_SECONDS, _FINISHING_SECONDS_PER_LOT = 0.003, 2e-5
+_FINISHING_SECONDS, _FINISHING_SECONDS_PER_LOT = 0.003, 4e-5
 
 
-def solve(problem: Problem, strategy: str, options: SolveOptions) -> Plan:
+def solve(problem: LineProblem, strategy: str, options: SolveOptions) -> LinePlan:
     if strategy in baselines.NAMES:
         return _baseline(problem, strategy)
     return _run_stages(problem, strategy, options, partial(budget.for_solve, strategy=strategy))[0]
 
 
-def first_answer(problem: Problem, strategy: str, options: SolveOptions, closer_bound: bool) -> Plan:
+def first_answer(problem: LineProblem, strategy: str, options: SolveOptions, closer_bound: bool) -> LinePlan:
     """Like `solve`, but `auto` and `search` stop after the quick stages."""
     if strategy not in ("auto", "search"):
         return solve(problem, strategy, options)
@@ -43,32 +43,30 @@ def first_answer(problem: Problem, strategy: str, options: SolveOptions, closer_
     )[0]
 
 
-def improve(problem: Problem, plan: Plan, options: SolveOptions) -> Plan:
+def improve(problem: LineProblem, plan: LinePlan, options: SolveOptions) -> LinePlan:
     """Give a first answer to the stages that it has not had. The plan that comes back is no worse."""
-    validate_problem(problem)
-    check_plan(problem, plan)
+    check_line_plan(problem, plan)
     if plan.solver.status == "optimal":
         return plan
     better, _ = _run_stages(problem, "auto", options, budget.for_improving, start=plan)
     return better_of(plan, better)
 
 
-def improve_by_mip(problem: Problem, start: Plan, options: SolveOptions) -> tuple[Plan, bool]:
+def improve_by_mip(problem: LineProblem, start: LinePlan, options: SolveOptions) -> tuple[LinePlan, bool]:
     """What the bound and the paper's model make of a plan, and whether the MIP failed."""
     return _run_stages(problem, "auto", options, budget.for_mip_alone, start)
 
 
 def _run_stages(
-    problem: Problem,
+    problem: LineProblem,
     strategy: str,
     options: SolveOptions,
-    budget_for: Callable[[int, SolveOptions], budget.Budget],
-    start: Plan | None = None,
-) -> tuple[Plan, bool]:
+    budget_for: Callable[[int, SolveOptions], budget.StageBudgets],
+    start: LinePlan | None = None,
+) -> tuple[LinePlan, bool]:
     """The plan, and whether the MIP failed."""
     compile_together(*KERNEL_CALLS)
     began = time.perf_counter()
-    validate_problem(problem)
     whole = flatten(problem)
     failed, waiting = failed_machines(problem, whole), baselines.wait(whole)
     freeze = Freeze(whole, failed, waiting, options.freeze_minutes)
@@ -95,9 +93,8 @@ def _run_stages(
     return _checked(problem, plan, began), best.mip_failed
 
 
-def _baseline(problem: Problem, strategy: str) -> Plan:
+def _baseline(problem: LineProblem, strategy: str) -> LinePlan:
     began = time.perf_counter()
-    validate_problem(problem)
     whole = flatten(problem)
     failed, waiting = failed_machines(problem, whole), baselines.wait(whole)
     timetable = waiting if strategy == "wait" else baselines.move(whole, failed, strategy)
@@ -105,7 +102,7 @@ def _baseline(problem: Problem, strategy: str) -> Plan:
     return _checked(problem, plan, began)
 
 
-def _deadline(problem: Problem, options: SolveOptions, began: float) -> Deadline:
+def _deadline(problem: LineProblem, options: SolveOptions, began: float) -> Deadline:
     """When the stages must stop. Writing and checking the plan take about as long as reading the problem."""
     if options.time_limit is None:
         return Deadline()
@@ -115,6 +112,7 @@ def _deadline(problem: Problem, options: SolveOptions, began: float) -> Deadline
     return Deadline(began + options.time_limit - finishing)
 
 
-def _checked(problem: Problem, plan: Plan, began: float) -> Plan:
-    check_plan(problem, plan)
+@without_collection()
+def _checked(problem: LineProblem, plan: LinePlan, began: float) -> LinePlan:
+    check_line_plan(problem, plan)
     return replace(plan, solver=replace(plan.solver, seconds=rounded(time.perf_counter() - began)))

@@ -9,10 +9,10 @@ from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import flatten
 from models.recovery.operation.search.rounds import search
 from models.recovery.operation.settle import settle
-from models.recovery.problem import Lot, Machine, Problem, Slot
+from models.recovery.problem import LineProblem, Machine, RoutedLot, Slot, Step
 
-_LOTS = [Lot(name, 0, 1, {"A": 1, "B": 1}, planned=Slot("A", 0)) for name in "XYZ"]
-_INSTANCE = flatten(Problem(0, [Machine("A", 1), Machine("B", 0)], _LOTS))
+_LOTS = [RoutedLot(name, 0, [Step("O", {"A": 1, "B": 1}, due=1, planned=Slot("A", 0))]) for name in "XYZ"]
+_INSTANCE = flatten(LineProblem(0, [Machine("A", 1), Machine("B", 0)], _LOTS))
 _WAITING = baselines.wait(_INSTANCE)
 _START = Incumbent.starting_from(_INSTANCE, _WAITING.sequences, 0.0)
 

@@ -1,5 +1,6 @@
 """Where compiled kernels are kept."""
 
+import resource
 import tempfile
 
 import pytest
@@ -31,6 +32,29 @@ def test_a_read_only_install_caches_in_the_users_folder(blocked, monkeypatch, tm
     assert (first(2), second(3)) == (4, 6)
     assert second.stats.cache_hits
     assert second.stats.cache_path.startswith(str(tmp_path / "cache" / "linemend"))
+
+
+@pytest.mark.parametrize("suffix", ["nbc", "nbi"])
+@pytest.mark.parametrize("kept", [0, 40])
+def test_a_spoilt_cache_file_is_made_again(blocked, monkeypatch, tmp_path, suffix, kept):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    jit.entry(double)(1)
+    (path,) = tmp_path.glob(f"cache/**/*.{suffix}")
+    path.write_bytes(path.read_bytes()[:kept])
+    second, third = jit.entry(double), jit.entry(double)
+    assert (second(2), third(3)) == (4, 6)
+    assert (bool(second.stats.cache_hits), bool(third.stats.cache_hits)) == (False, True)
+
+
+def test_kernels_run_though_the_cache_cannot_be_saved(blocked, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    kernel, limits = jit.entry(double), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        answer = kernel(2)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (answer, list(tmp_path.glob("cache/**/*.nbc"))) == (4, [])
 
 
 def test_with_no_home_it_caches_in_a_private_temporary_folder(blocked, monkeypatch, tmp_path):

@@ -48,8 +48,11 @@ def test_a_plan_with_no_minute_to_spare_passes():
     ("plan", "cause"),
     [
         (replace(GOOD, assignments=GOOD.assignments[1:]), "lot X is missing"),
-        (replace(GOOD, assignments=(*GOOD.assignments, ROWS["Y"])), "lot Y is planned 2 times"),
-        (with_row("Z", lot="Q"), "lot Q is not in the problem"),
+        (replace(GOOD, assignments=(*GOOD.assignments, ROWS["Y"])), "lot Y is planned more than once"),
+        (
+            replace(GOOD, assignments=(*GOOD.assignments, replace(ROWS["Z"], lot="Q"))),
+            "lot Q is not in the problem",
+        ),
         (with_row("X", machine="B"), "lot X is not qualified for B"),
         (starting("W", float("nan")), "lot W has no finite start"),
         (starting("W", 4), "lot W starts in the past"),
@@ -58,19 +61,20 @@ def test_a_plan_with_no_minute_to_spare_passes():
         (starting("X", 22), "lot X starts on A before its conversion ends"),
         (starting("Y", 32), "lot Y starts on A before lot X finishes"),
         (starting("Y", 36.9), "lot Y starts on A before its conversion ends"),
-        (with_row("Z", finish=29), "lot Z's finish"),
-        (with_row("Y", delay_minutes=0), "lot Y's delay"),
-        (replace(GOOD, violations=()), "lot X's window overrun"),
-        (replace(GOOD, violations=(Violation("X", 3), Violation("Y", 1))), "lot Y's window overrun"),
-        (replace(GOOD, violations=(Violation("X", 3), Violation("Q", 1))), "lot Q is listed with a broken"),
-        (replace(GOOD, violations=2 * GOOD.violations), "listed twice"),
+        (with_row("Z", finish=29), "the finish of lot Z"),
+        (with_row("Y", delay_minutes=0), "the delay of lot Y"),
+        (replace(GOOD, violations=()), "the overrun of the open window of lot X"),
+        (replace(GOOD, violations=(Violation("X", 3), Violation("Y", 1))), "lot Y is listed as broken"),
+        (replace(GOOD, violations=(Violation("X", 3), Violation("Q", 1))), "lot Q is listed as broken"),
+        (replace(GOOD, violations=2 * GOOD.violations), "lot X is listed as broken more often"),
         (replace(GOOD, total_delay_minutes=49), "the total delay"),
         (replace(GOOD, weighted_delay_minutes=75), "the weighted delay"),
-        (replace(GOOD, moved_lots=0), "the number of lots moved"),
+        (replace(GOOD, moved_lots=0), "the number of steps moved"),
         (replace(GOOD, solver=replace(GOOD.solver, lower_bound_minutes=74)), "the lower bound 74"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_impossible_plan_is_rejected(plan, cause):
-    with pytest.raises(PlanError, match=cause):
+    with pytest.raises(PlanError) as caught:
         check_plan(GIVEN, plan)
+    assert cause in str(caught.value).replace(" at the operation", "")

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from models.recovery.checker import check_plan
-from models.recovery.one_step import as_line, as_operation
+from models.recovery.one_step import as_line, fits_one_operation
+from models.recovery.operation.instance import flatten
 from models.recovery.options import SolveOptions
 from models.recovery.problem import ClosedPeriod, Conversion, Lot, Machine, Problem, Slot
 from models.recovery.solve import first_answer, improve_by_mip, solve
@@ -51,12 +52,11 @@ def test_a_solver_that_crashes_or_has_no_time_leaves_the_plan(problem, monkeypat
 
 def test_the_papers_model_takes_a_line_only_if_it_loses_nothing():
     line = as_line(FAILURE)
-    assert as_operation(line) == replace(FAILURE, conversions=[])
-    assert as_operation(CLOSING) is None
-    operation = line.lots[0].steps[0].operation
+    assert (fits_one_operation(line), fits_one_operation(CLOSING)) == (True, False)
+    assert not fits_one_operation(replace(line, machines=[Machine("A", 0, places=2), Machine("B", 0)]))
     rules = [
-        Conversion("a", "b", 1, operation=operation),
+        Conversion("a", "b", 1, operation=line.lots[0].steps[0].operation),
         Conversion("a", "b", 2),
         Conversion("a", "b", 3, operation="other"),
     ]
-    assert as_operation(replace(line, conversions=rules)).conversions == [Conversion("a", "b", 1)]
+    assert flatten(replace(line, conversions=rules)).conversion.max() == 1

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.problems import generate
 from models.errors import InputError
 from models.recovery.checker import PlanError
+from models.recovery.one_step import as_line
 from models.recovery.options import STRATEGIES, SolveOptions
 from models.recovery.plan import rank
 from models.recovery.problem import Conversion, Machine, Problem
@@ -41,6 +42,11 @@ def test_each_strategy_by_hand(strategy, expected):
 def test_an_empty_problem_gives_an_empty_plan(strategy, machines):
     plan = solve(Problem(0, machines, []), strategy)
     assert (plan.assignments, rank(plan)) == ((), (0, 0, 0, 0))
+
+
+def test_waiting_means_the_same_on_one_operation_as_on_a_line_of_one_step():
+    for given in case("paper"), case("generated-8-machines"), case("generated-15-machines"):
+        assert places(solve(given, "wait")) == places(solve(as_line(given), "wait"))
 
 
 def test_an_unknown_strategy_is_named():
@@ -197,4 +203,4 @@ def test_improve_brings_a_first_answer_near_the_best_known():
 
 def test_improve_keeps_a_plan_that_the_least_gain_would_not_have_made():
     plan = replace(best := solve(STRANDED), solver=replace(best.solver, status="feasible"))
-    assert improve(STRANDED, plan, SolveOptions(min_gain_minutes=1000)) == plan
+    assert improve(STRANDED, plan, SolveOptions(min_gain_minutes=1000)).assignments == plan.assignments

@@ -14,21 +14,21 @@ _KEPT = 1e-5
 """A window that is overrun by no more than this is kept."""
 
 
-class Load(NamedTuple):
+class DraftLoad(NamedTuple):
     members: tuple[int, ...]
     """The last leaves its group on the machine as the tool."""
     start: float
     finish: float
 
 
-class Rank(NamedTuple):
+class DraftRank(NamedTuple):
     broken: float
     overrun: float
     cost: float
     """The weighted delay, and the prices of changes, of late shipments and of lost margins."""
     moved: float
 
-    def beats(self, other: "Rank") -> bool:
+    def beats(self, other: "DraftRank") -> bool:
         for mine, theirs in zip(self, other, strict=True):
             if abs(mine - theirs) > TOLERANCE:
                 return mine < theirs
@@ -38,7 +38,7 @@ class Rank(NamedTuple):
 class Draft:
     """Each machine's loads, in order."""
 
-    def __init__(self, loads: Mapping[str, list[Load]]) -> None:
+    def __init__(self, loads: Mapping[str, list[DraftLoad]]) -> None:
         self.loads = loads
         self.place = {
             step: (machine, position)
@@ -49,10 +49,10 @@ class Draft:
 
     @classmethod
     def of(cls, graph: Graph, plan: LinePlan) -> "Draft":
-        loads: dict[str, list[Load]] = {machine: [] for machine in graph.machines}
+        loads: dict[str, list[DraftLoad]] = {machine: [] for machine in graph.machines}
         for row in sorted(plan.assignments, key=lambda row: round(row.start, 5)):
             step, queue = graph.index[row.lot, row.operation, row.visit], loads[row.machine]
-            load = Load((step,), row.start - graph.now, row.finish - graph.now)
+            load = DraftLoad((step,), row.start - graph.now, row.finish - graph.now)
             if (
                 queue
                 and len(queue[-1].members) < graph.machines[row.machine].capacity
@@ -63,7 +63,7 @@ class Draft:
             queue.append(load)
         return cls(loads)
 
-    def load_of(self, step: int) -> Load:
+    def load_of(self, step: int) -> DraftLoad:
         machine, position = self.place[step]
         return self.loads[machine][position]
 
@@ -84,7 +84,7 @@ class Draft:
     def broken(self, windows: Iterable[Window]) -> list[Window]:
         return [window for window in windows if self.excess(window) > _KEPT]
 
-    def rank(self, graph: Graph, options: SolveOptions) -> Rank:
+    def rank(self, graph: Graph, options: SolveOptions) -> DraftRank:
         broken, cost, moved = self.broken(graph.windows), 0.0, 0
         for machine, queue in self.loads.items():
             previous = None
@@ -100,7 +100,7 @@ class Draft:
             margin = options.margin_minutes
             lost = (min(max(self.excess(window) + margin, 0.0), margin) for window in graph.windows)
             cost += options.margin_price * sum(lost)
-        return Rank(len(broken), sum(map(self.excess, broken)), cost, moved)
+        return DraftRank(len(broken), sum(map(self.excess, broken)), cost, moved)
 
 
 def due_times(graph: Graph, node: Node) -> list[tuple[float, float]]:

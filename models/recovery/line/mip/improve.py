@@ -8,7 +8,7 @@ from models.recovery.deadline import Deadline
 from models.recovery.line.bound import is_unbeatable
 from models.recovery.line.graph import Graph
 from models.recovery.line.mip.draft import TOLERANCE, Draft
-from models.recovery.line.mip.job import Effort, Job, Progress
+from models.recovery.line.mip.job import Effort, Job, MipProgress
 from models.recovery.mip.process import run_in_child
 from models.recovery.options import SolveOptions
 from models.recovery.plan import LinePlan
@@ -46,7 +46,9 @@ def improve_with_mip(
         return MipResult(plan, True, plan.weighted_delay_minutes, ())
     efforts = (_ALONE, _ALONE_TIMED) if alone else (_AFTER_SEARCH, _AFTER_SEARCH_TIMED)
     job = Job(problem, plan, options, efforts[deadline.is_set]._replace(insists=insists), deadline)
-    progress, failed = run_in_child("models.recovery.line.mip.optimise:optimise", job, deadline, Progress())
+    progress, failed = run_in_child(
+        "models.recovery.line.mip.optimise:optimise", job, deadline, MipProgress()
+    )
     result = confirm(job, progress, retime)
     report = replace(
         plan.solver,
@@ -57,7 +59,7 @@ def improve_with_mip(
     return result._replace(plan=replace(result.plan, solver=report), failed=failed)
 
 
-def confirm(job: Job, progress: Progress, retime: Retime) -> MipResult:
+def confirm(job: Job, progress: MipProgress, retime: Retime) -> MipResult:
     """The better plan, and as much of the MIP's floor as holds for it."""
     graph, plan = Graph(job.problem), job.plan
     rank = Draft.of(graph, plan).rank(graph, job.options)

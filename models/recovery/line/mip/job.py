@@ -28,7 +28,7 @@ class Job(NamedTuple):
     deadline: Deadline
 
 
-class Progress(NamedTuple):
+class MipProgress(NamedTuple):
     slots: dict[StepKey, Slot] | None = None
     """A better plan than the warm start."""
     floor: tuple[float, ...] = ()

@@ -15,7 +15,7 @@ from docplex.mp.model import Model
 
 from models.recovery.line.bound import Soonest
 from models.recovery.line.graph import Graph
-from models.recovery.line.mip.draft import Draft, Load, due_times, is_moved, is_overtaken
+from models.recovery.line.mip.draft import Draft, DraftLoad, due_times, is_moved, is_overtaken
 from models.recovery.line.mip.neighbourhood import Gap, Neighbourhood, taken_out
 from models.recovery.options import SolveOptions
 
@@ -41,13 +41,13 @@ class Time(NamedTuple):
 
 
 @dataclass
-class Position:
+class LoadPosition:
     machine: str
     start: Time
     finish: Time
     members: Mapping[int, Term]
     """y_jp. It is 1 for the steps of a load that is kept."""
-    kept: Load | None = None
+    kept: DraftLoad | None = None
     used: Term = 1
     tools: Mapping[str | None, Term] = field(default_factory=dict)
     """1 for the tool that the machine has afterwards."""
@@ -60,7 +60,7 @@ class Behind(NamedTuple):
     tools: Mapping[str | None, Term]
     members: Mapping[int | None, Term]
     """1 for the steps of the last load in use, or for None before the first."""
-    position: Position | None = None
+    position: LoadPosition | None = None
 
 
 class LineModel:
@@ -127,7 +127,7 @@ class LineModel:
                     members = self._listed(members, tool)
                 if members:
                     loads[name].append(
-                        Load(tuple(members), value(position.start.term), value(position.finish.term))
+                        DraftLoad(tuple(members), value(position.start.term), value(position.finish.term))
                     )
         return Draft(loads)
 
@@ -151,7 +151,7 @@ class LineModel:
         self.model.add(total == self.model.sum(terms))
         return total
 
-    def _positions(self, name: str) -> list[Position]:
+    def _positions(self, name: str) -> list[LoadPosition]:
         queue, gap = self._draft.loads[name], self._scope.gaps.get(name, Gap(0, 0, 0))
         return [
             *(self._kept_position(name, load) for load in queue[: gap.first]),
@@ -159,11 +159,11 @@ class LineModel:
             *(self._kept_position(name, load) for load in queue[gap.end :]),
         ]
 
-    def _kept_position(self, name: str, load: Load) -> Position:
+    def _kept_position(self, name: str, load: DraftLoad) -> LoadPosition:
         nodes, reach = self._graph.nodes, self._scope.reach
         start, finish = Time.fixed(load.start), Time.fixed(load.finish)
         tools = {nodes[load.members[-1]].group: 1}
-        position = Position(name, start, finish, dict.fromkeys(load.members, 1), load, tools=tools)
+        position = LoadPosition(name, start, finish, dict.fromkeys(load.members, 1), load, tools=tools)
         if load.members[0] in self._scope.shifting:
             release = min(load.start, max(nodes[step].release for step in load.members))
             position.start = self._time(max(release, load.start - reach), load.start + reach, load.start)
@@ -173,7 +173,7 @@ class LineModel:
                 self._starts[step], self._finishes[step] = position.start, position.finish
         return position
 
-    def _open_positions(self, name: str, gap: Gap) -> Iterator[Position]:
+    def _open_positions(self, name: str, gap: Gap) -> Iterator[LoadPosition]:
         model, scope, queue = self.model, self._scope, self._draft.loads[name]
         steps = [step for step in self._free if name in self._graph.nodes[step].step.process]
         # An empty position takes no time, and must be able to sit where the machine comes free.
@@ -185,7 +185,7 @@ class LineModel:
             start = self._time(low, high, drafted.start if drafted else None)
             members = {step: model.binary_var() for step in steps}
             self._as_drafted += [(y, bool(drafted and j in drafted.members), 0) for j, y in members.items()]
-            position = Position(name, start, start, members, used=model.binary_var())
+            position = LoadPosition(name, start, start, members, used=model.binary_var())
             model.add(position.used <= used)  # empty positions come last
             used = position.used
             self._fill_with_one_recipe(position)
@@ -216,7 +216,7 @@ class LineModel:
                     (self._options.min_gain_minutes + node.step.move_price) * position.members[step]
                 )
 
-    def _share_times_with_position(self, step: int, row: list[Position]) -> None:
+    def _share_times_with_position(self, step: int, row: list[LoadPosition]) -> None:
         """s_j <= S_p and f_j >= F_p where y_jp = 1. Only a window could gain from them being unequal."""
         start, finish, members = self._starts[step], self._finishes[step], [p.members[step] for p in row]
         for index, position in enumerate(row):
@@ -236,7 +236,7 @@ class LineModel:
         if (most := first.high - second.low) > 0:
             self.model.add(first.term - second.term + most * condition <= most)
 
-    def _fill_with_one_recipe(self, position: Position) -> None:
+    def _fill_with_one_recipe(self, position: LoadPosition) -> None:
         """u_p <= sum_j y_jp <= capacity u_p, with all of one operation and recipe."""
         model, capacity = self.model, self._graph.machines[position.machine].capacity
         model.add(model.sum_vars(position.members.values()) >= position.used)
@@ -251,7 +251,7 @@ class LineModel:
             if capacity > 1:
                 model.add_constraints(member <= runs for member in members)
 
-    def _last_as_long_as_longest(self, position: Position) -> Time:
+    def _last_as_long_as_longest(self, position: LoadPosition) -> Time:
         """D_p = max_j process_j y_jp"""
         model = self.model
         minutes = {step: self._graph.nodes[step].step.process[position.machine] for step in position.members}
@@ -266,7 +266,7 @@ class LineModel:
                 model.add(duration >= minutes[step] * member)
         return Time(duration, 0.0, max(minutes.values()))
 
-    def _run_while_open(self, position: Position, duration: Time) -> None:
+    def _run_while_open(self, position: LoadPosition, duration: Time) -> None:
         """A load is before or after each closed period, or stops for it. F_p = S_p + D_p + its pauses."""
         model, start = self.model, position.start
         periods, last = [], start.high + duration.high
@@ -290,7 +290,7 @@ class LineModel:
 
     # Machines
 
-    def _run_in_order(self, name: str, row: list[Position]) -> None:
+    def _run_in_order(self, name: str, row: list[LoadPosition]) -> None:
         machine = self._graph.machines[name]
         behind = Behind(Time.fixed(machine.available), {machine.tool: 1}, {None: 1})
         for position in row:
@@ -303,7 +303,7 @@ class LineModel:
                 members = self._remember_last_load(position, behind)
             behind = Behind(self._free_after(position, behind), position.tools, members, position)
 
-    def _wait_for_machine_and_conversion(self, position: Position, behind: Behind) -> None:
+    def _wait_for_machine_and_conversion(self, position: LoadPosition, behind: Behind) -> None:
         """S_p >= F_(p-1) + s_(tool, j) - overlap, for each j in p."""
         model = self.model
         spare = position.start.term - behind.free.term + self._overlap_as_in_master(position, behind)
@@ -315,7 +315,7 @@ class LineModel:
                 conversion = model.sum(minutes[tool] * mounted for tool, mounted in behind.tools.items())
                 model.add(spare >= conversion - most * (1 - member))
 
-    def _overlap_as_in_master(self, position: Position, behind: Behind) -> Term:
+    def _overlap_as_in_master(self, position: LoadPosition, behind: Behind) -> Term:
         """The largest overlap that a member has with the load before. It never starts before that load."""
         model, graph = self.model, self._graph
         claims = []
@@ -334,7 +334,7 @@ class LineModel:
             self._no_later_if(before.used, before.start, position.start)
         return model.sum(minutes * claim for minutes, claim in claims)
 
-    def _free_after(self, position: Position, behind: Behind) -> Time:
+    def _free_after(self, position: LoadPosition, behind: Behind) -> Time:
         """The latest finish so far, which only an overlap can make other than this one's."""
         free, finish = behind.free, position.finish
         if position.machine not in self._overlapping or free.high <= finish.low:
@@ -345,7 +345,7 @@ class LineModel:
         self.model.add_constraints((latest.term >= free.term, latest.term >= finish.term))
         return latest
 
-    def _leave_a_members_tool(self, position: Position, behind: Behind) -> dict[str | None, Term]:
+    def _leave_a_members_tool(self, position: LoadPosition, behind: Behind) -> dict[str | None, Term]:
         """One tool afterwards: the group of a member or, if the position is empty, the tool before."""
         model = self.model
         groups: dict[str | None, list[Term]] = {tool: [] for tool in behind.tools}
@@ -360,7 +360,7 @@ class LineModel:
             model.add(tools[group] <= position.used + behind.tools.get(group, 0))
         return tools
 
-    def _remember_last_load(self, position: Position, behind: Behind) -> dict[int | None, Term]:
+    def _remember_last_load(self, position: LoadPosition, behind: Behind) -> dict[int | None, Term]:
         """L_jp = y_jp, or L_j(p-1) if p is empty. Only overlaps and the price of order ask."""
         model, nodes = self.model, self._graph.nodes
         priced = any(nodes[step].step.order_price for step in self._starts)
@@ -374,7 +374,7 @@ class LineModel:
             model.add_constraints((last[step] <= here + before, last[step] <= here + 1 - position.used))
         return last
 
-    def _price_order(self, position: Position, behind: Behind) -> None:
+    def _price_order(self, position: LoadPosition, behind: Behind) -> None:
         """A step pays for following one that was planned later. The order inside a load goes unpriced."""
         nodes = self._graph.nodes
         for step, member in position.members.items():

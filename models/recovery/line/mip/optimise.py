@@ -10,7 +10,7 @@ from models.recovery.deadline import Deadline
 from models.recovery.line.bound import soonest_times
 from models.recovery.line.graph import Graph
 from models.recovery.line.mip.draft import TOLERANCE, Draft
-from models.recovery.line.mip.job import Job, Progress
+from models.recovery.line.mip.job import Job, MipProgress
 from models.recovery.line.mip.model import LineModel, Term
 from models.recovery.line.mip.neighbourhood import Chooser, Neighbourhood, frozen_loads, whole
 from models.recovery.mip import backends
@@ -27,15 +27,15 @@ _TIME_SHARES = (0.5, 0.5, 0.9, 1.0)
 """Of the time left, for each field of the rank."""
 
 
-def optimise(job: Job, report: Callable[[Progress], None]) -> None:
+def optimise(job: Job, report: Callable[[MipProgress], None]) -> None:
     Optimiser(job, report).run()
 
 
 class Optimiser:
     """Calls `report` at each step forward, so that being cut short loses only the solve in hand."""
 
-    def __init__(self, job: Job, report: Callable[[Progress], None]) -> None:
-        self._job, self._report, self._progress = job, report, Progress()
+    def __init__(self, job: Job, report: Callable[[MipProgress], None]) -> None:
+        self._job, self._report, self._progress = job, report, MipProgress()
         self._graph = Graph(job.problem)
         self._soonest = soonest_times(self._graph)
         self._draft = Draft.of(self._graph, job.plan)

@@ -37,7 +37,7 @@ class Mix(NamedTuple):
     """How often a rebuild takes lots from any hour, and not from the same hours."""
 
 
-class Cooling(NamedTuple):
+class RunSettings(NamedTuple):
     """One run's settings. Costs are in minutes of weighted delay."""
 
     hot: float
@@ -56,7 +56,7 @@ class Cooling(NamedTuple):
 
 
 @entry
-def anneal(state: State, cooling: Cooling, begin: float, end: float, steps: int) -> bool:
+def anneal(state: State, cooling: RunSettings, begin: float, end: float, steps: int) -> bool:
     """Spend `steps` on the part of a run from `begin` to `end`, both in [0, 1]. True if the goal is met."""
     run = state.run[0]
     first_step = run.steps
@@ -80,7 +80,7 @@ def anneal(state: State, cooling: Cooling, begin: float, end: float, steps: int)
 
 
 @single_use
-def _epoch(state: State, cooling: Cooling, temperature: float, steps: int) -> None:
+def _epoch(state: State, cooling: RunSettings, temperature: float, steps: int) -> None:
     run = state.run[0]
     first_step, rebuild_steps = run.steps, 0
     troubled = _find_troubled(state)
@@ -110,7 +110,7 @@ def _epoch(state: State, cooling: Cooling, temperature: float, steps: int) -> No
 
 
 @inner
-def _penalise(state: State, cooling: Cooling) -> None:
+def _penalise(state: State, cooling: RunSettings) -> None:
     """Mark up late lots, until passing the delay on to others pays, and one of them absorbs it."""
     total = 0.0
     for index in range(len(state.lots)):

@@ -22,7 +22,7 @@ from models.recovery.operation.instance import (
 )
 from models.recovery.operation.mip.part import Part
 from models.recovery.operation.ranking import (
-    Rank,
+    OperationRank,
     ideal_rank,
     last_affordable_starts,
     machines_of,
@@ -80,7 +80,7 @@ class RecoveryModel:
             rows[machine].sort(key=lambda i: -place.get(i, 0))
         return [row + tail for row, tail in zip(rows, self._part.tails, strict=True)]
 
-    def _last_starts(self, known: Rank, field: str) -> Floats:
+    def _last_starts(self, known: OperationRank, field: str) -> Floats:
         instance = self._instance
         last = np.minimum(start_limits(instance, known, ideal_rank(instance)), last_needed_start(instance))
         if field != "broken":
@@ -200,11 +200,11 @@ class RecoveryModel:
         for i, j in instant:
             self.model.add(place[j] >= place[i] + 1 - count * (1 - arcs[i, j]))
 
-    def _rank(self, known: Rank, field: str, min_gain: float) -> None:
+    def _rank(self, known: OperationRank, field: str, min_gain: float) -> None:
         broken, overrun = self._windows()
         moved = self._moves()
         totals = (broken, overrun, self._delay() + min_gain * moved, moved)
-        for name, total, limit in zip(Rank._fields, totals, known, strict=True):
+        for name, total, limit in zip(OperationRank._fields, totals, known, strict=True):
             if name == field:
                 self.model.minimize(total)
                 return

@@ -14,7 +14,7 @@ from models.recovery.operation.mip.model import RecoveryModel
 from models.recovery.operation.mip.part import Part, cut, cut_across
 from models.recovery.operation.mip.queues import MOST_LOTS
 from models.recovery.operation.mip.stage import MipRequest
-from models.recovery.operation.ranking import Rank, delay_grain, ideal_rank, rank_of
+from models.recovery.operation.ranking import OperationRank, delay_grain, ideal_rank, rank_of
 
 _PART_LOTS = 10
 _FEWEST_PART_LOTS, _MOST_PART_LOTS = 6, 16
@@ -52,7 +52,7 @@ class _Optimiser:
             self._solve_whole()
         if self._budget.insists and not self._best.backends:
             part = cut(self._instance, self._best.sequences, _PART_LOTS, self._random).part
-            self._minimise(part, "delay", Rank(*[-math.inf] * 4), _PART_NODES, self._deadline)
+            self._minimise(part, "delay", OperationRank(*[-math.inf] * 4), _PART_NODES, self._deadline)
 
     def _solve_parts(self, deadline: Deadline) -> None:
         size, barren = _PART_LOTS, 0
@@ -63,7 +63,7 @@ class _Optimiser:
             part, solved, gained = piece.part, True, False
             known = ideal_rank(part.instance)
             until = deadline.share(_SHARE_BESIDE_EXCHANGES) if self._budget.exchange_patience else deadline
-            for field in Rank._fields:
+            for field in OperationRank._fields:
                 part, bound = self._minimise(part, field, known, _PART_NODES, until.share(0.5))
                 solved &= bound >= self._value(part, field)
                 gained |= self._offer(piece.paste(part.sequences))
@@ -96,7 +96,7 @@ class _Optimiser:
     def _solve_whole(self) -> None:
         part = Part(self._instance, self._best.sequences, [[] for _ in self._best.sequences])
         proven = last_needed_start(self._instance) <= _LONGEST_TRUSTED_MINUTES
-        for field in Rank._fields:
+        for field in OperationRank._fields:
             deadline = self._deadline.share(_TIME_SHARES[field])
             # Unless the delay is proven, the moves would be a second hard problem for little gain.
             nodes = self._budget.whole_nodes if proven or field != "moved" else _PART_NODES
@@ -111,7 +111,7 @@ class _Optimiser:
         return float(getattr(rank_of(part.instance, part.sequences).charged(self._min_gain), field))
 
     def _minimise(
-        self, part: Part, field: str, known: Rank, nodes: int, deadline: Deadline
+        self, part: Part, field: str, known: OperationRank, nodes: int, deadline: Deadline
     ) -> tuple[Part, float]:
         """The part, no worse than it was, and a bound on the field. They are equal once proven."""
         value, least = self._value(part, field), getattr(known.charged(self._min_gain), field)

@@ -10,9 +10,9 @@ import numpy as np
 
 from models.recovery.deadline import Deadline
 from models.recovery.operation.instance import EPSILON, Sequences
-from models.recovery.operation.kernels.anneal import Cooling, anneal
+from models.recovery.operation.kernels.anneal import RunSettings, anneal
 from models.recovery.operation.kernels.state import State, best_sequences, new_state
-from models.recovery.operation.ranking import Rank
+from models.recovery.operation.ranking import OperationRank
 
 _SLICE_STEPS = 200_000
 """About a millisecond: the work between two looks at the clock."""
@@ -24,10 +24,10 @@ _MOST_STEPS = 2**62
 
 class Candidate(NamedTuple):
     sequences: Sequences
-    rank: Rank
+    rank: OperationRank
 
 
-class Annealer:
+class QueueAnnealer:
     """One run's state, and the best plan that it has passed through."""
 
     def __init__(self, state: State, number: int) -> None:
@@ -36,15 +36,15 @@ class Annealer:
 
     @property
     def best(self) -> Candidate:
-        return Candidate(best_sequences(self._state), Rank(*self._state.run["best"].item()))
+        return Candidate(best_sequences(self._state), OperationRank(*self._state.run["best"].item()))
 
-    def cool(self, cooling: Cooling, steps: float, deadline: Deadline) -> None:
+    def cool(self, cooling: RunSettings, steps: float, deadline: Deadline) -> None:
         for begin, end, work in _slices(self._state, steps, deadline):
             self.met_goal = anneal(self._state, cooling, begin, end, work)
             if self.met_goal:
                 return
 
-    def quench(self, cooling: Cooling, steps: float, deadline: Deadline) -> None:
+    def quench(self, cooling: RunSettings, steps: float, deadline: Deadline) -> None:
         """Cool at the true costs, and then go on from where the run was before."""
         state = self._state
         lengths = state.machines["length"]
@@ -67,11 +67,11 @@ class Annealer:
         self._state.lots["markup"] = 1.0
 
 
-Schedule = Callable[[Annealer, float, Deadline], None]
+Schedule = Callable[[QueueAnnealer, float, Deadline], None]
 """Takes a run through its temperatures, within so many steps and a deadline."""
 
 
-class Annealers:
+class QueueAnnealers:
     """Numbers the runs in order, so that their seeds do not follow the number of threads."""
 
     def __init__(self, blank: State, seed: tuple[int, ...], pool: ThreadPoolExecutor, threads: int) -> None:
@@ -89,7 +89,7 @@ class Annealers:
             mine, results = range(thread, len(starts), threads), []
             for turn, index in enumerate(mine):
                 number = first + index
-                annealer = Annealer(new_state(self._blank, starts[index], (*self._seed, number)), number)
+                annealer = QueueAnnealer(new_state(self._blank, starts[index], (*self._seed, number)), number)
                 schedule(annealer, steps / len(starts), deadline.share(1 / (len(mine) - turn)))
                 results.append((index, annealer.met_goal, annealer.best))
                 if annealer.met_goal or deadline.left == 0:

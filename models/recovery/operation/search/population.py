@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.recovery.operation.instance import Floats, Instance, Sequences, starts_of
-from models.recovery.operation.ranking import Rank
+from models.recovery.operation.ranking import OperationRank
 from models.recovery.operation.search.annealer import Candidate
 
 MEMBERS = 16
@@ -26,7 +26,7 @@ class _Member(NamedTuple):
 class Population:
     def __init__(self, instance: Instance, min_gain: float, seed: tuple[int, ...]) -> None:
         self._instance, self._min_gain, self._random = instance, min_gain, Random(str(seed))
-        self._members: dict[Rank, _Member] = {}
+        self._members: dict[OperationRank, _Member] = {}
         """Best first. Plans of equal cost count as one, which keeps the members apart."""
         self._stale = 0
 
@@ -38,7 +38,9 @@ class Population:
         """Keeps the best. A population whose leader has long stood still makes way for a new one."""
         leader = next(iter(self._members), None)
         for sequences, rank in candidates:
-            cost = Rank(*(round(value, 5) for value in rank.charged(self._min_gain)._replace(moved=0)))
+            cost = OperationRank(
+                *(round(value, 5) for value in rank.charged(self._min_gain)._replace(moved=0))
+            )
             if cost not in self._members:
                 self._members[cost] = _Member(sequences, starts_of(self._instance, sequences))
         self._members = {cost: self._members[cost] for cost in sorted(self._members)[:MEMBERS]}

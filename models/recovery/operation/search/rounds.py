@@ -7,9 +7,9 @@ from models.recovery.operation.budget import SearchBudget
 from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import Instance, Sequences
 from models.recovery.operation.kernels.state import blank_state, with_near_lots
-from models.recovery.operation.ranking import Rank, least_delays
+from models.recovery.operation.ranking import OperationRank, least_delays
 from models.recovery.operation.search import population
-from models.recovery.operation.search.annealer import Annealers, Candidate, Schedule
+from models.recovery.operation.search.annealer import Candidate, QueueAnnealers, Schedule
 from models.recovery.operation.search.schedules import Schedules
 from models.recovery.operation.search.tours import TourSchedules, nearness_spacing
 
@@ -39,10 +39,10 @@ def search(
     if budget is None or best.is_optimal:
         return best
     with ThreadPoolExecutor(budget.threads) as pool:  # starts no thread unless it is given work
-        return _Search(instance, best, origin, seed, budget, pool).run(deadline.share(budget.time_share))
+        return _Rounds(instance, best, origin, seed, budget, pool).run(deadline.share(budget.time_share))
 
 
-class _Search:
+class _Rounds:
     def __init__(
         self,
         instance: Instance,
@@ -59,7 +59,7 @@ class _Search:
         if spacing := nearness_spacing(instance):
             blank = with_near_lots(blank)
             self._schedules = TourSchedules(instance, best.min_gain, spacing)
-        self._annealers = Annealers(blank, seed, pool, budget.threads)
+        self._annealers = QueueAnnealers(blank, seed, pool, budget.threads)
         self._population = population.Population(instance, best.min_gain, seed)
 
     def run(self, deadline: Deadline) -> Incumbent:
@@ -78,7 +78,7 @@ class _Search:
             ):
                 return self._best
 
-    def _cost(self) -> Rank:
+    def _cost(self) -> OperationRank:
         return self._best.rank.charged(self._best.min_gain)._replace(moved=0)
 
     def _affordable(self, deadline: Deadline) -> float:

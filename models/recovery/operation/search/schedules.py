@@ -9,9 +9,9 @@ import numpy as np
 from models.recovery.deadline import Deadline
 from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import EPSILON, Floats, Instance, starts_of
-from models.recovery.operation.kernels.anneal import Cooling, Mix
+from models.recovery.operation.kernels.anneal import Mix, RunSettings
 from models.recovery.operation.ranking import least_delays, machines_of
-from models.recovery.operation.search.annealer import Annealer
+from models.recovery.operation.search.annealer import QueueAnnealer
 
 # As multiples of what one lot's wait for another costs: first and last temperatures.
 _OPENING = 0.44, 0.02
@@ -66,7 +66,7 @@ class Schedules:
     def offspring_steps(self, steps_in_all: float) -> float:
         return _OFFSPRING_STEPS_PER_LOT * self._lots
 
-    def explore(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def explore(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """Stay warm with penalties on the late lots, and now and then see where cooling would lead."""
         price = _DEAR_MOVE_PRICE if self._only_moves_can_give else _MOVE_PRICE
         annealer.cool(
@@ -87,28 +87,28 @@ class Schedules:
             annealer.cool(penalised, (1 - _QUENCH_SHARE) * steps / cycles, deadline.share(1 - _QUENCH_SHARE))
             annealer.quench(quench, _QUENCH_SHARE * steps / cycles, deadline)
 
-    def found(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def found(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """Make a first member of a population."""
         annealer.cool(self._cooling(_FOUNDER, _CROWDED_MOVES), steps, deadline)
 
-    def mend(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def mend(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """Close the seams in an offspring, and keep most of what its parents gave it."""
         annealer.cool(self._cooling(_OFFSPRING, _CROWDED_MOVES), steps, deadline)
 
-    def refine(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def refine(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """Cool enough to keep most of the plan."""
         annealer.cool(self._cooling(_REFINE, _FOCUSED_MOVES), steps, deadline)
 
-    def calm(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def calm(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """So cold that the delay stays, and only the number of moved lots can give."""
         annealer.cool(self._cooling(_CALM, _FOCUSED_MOVES, _CALM_MOVE_PRICE), steps, deadline)
 
     def _cooling(
         self, temperatures: tuple[float, float], moves: Mix, move_price: float = _MOVE_PRICE
-    ) -> Cooling:
+    ) -> RunSettings:
         hot, cold = (self._wait_cost * temperature for temperature in temperatures)
         full_cost = _FULL_COST * self._wait_cost
-        return Cooling(hot, cold, move_price, self._broken_price, self._overrun_price, full_cost, moves)
+        return RunSettings(hot, cold, move_price, self._broken_price, self._overrun_price, full_cost, moves)
 
     def _delays(self, best: Incumbent) -> Floats:
         instance = self._instance

@@ -9,9 +9,9 @@ import numpy as np
 from models.recovery.deadline import Deadline
 from models.recovery.operation.incumbent import Incumbent
 from models.recovery.operation.instance import Instance
-from models.recovery.operation.kernels.anneal import Cooling, Mix
+from models.recovery.operation.kernels.anneal import Mix, RunSettings
 from models.recovery.operation.kernels.state import NEAR_LOTS
-from models.recovery.operation.search.annealer import Annealer
+from models.recovery.operation.search.annealer import QueueAnnealer
 from models.recovery.operation.search.schedules import Schedules
 
 _FEWEST_GROUPS_PER_MACHINE, _MOST_LOTS_PER_GROUP = 12, 4
@@ -72,16 +72,16 @@ class TourSchedules(Schedules):
         least, most = _LEAST_STEPS_PER_LOT * self._lots, _MOST_STEPS_PER_LOT * self._lots
         return min(max(steps_in_all / _WANTED_OFFSPRING, least), most)
 
-    def explore(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def explore(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         if self._only_moves_can_give:
             super().explore(annealer, steps, deadline)
         else:
             annealer.cool(self._cooling(_FROM_NOTHING, _MOVES), steps, deadline)
 
-    def found(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def found(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         annealer.cool(self._touring(_FOUNDER_HOT, _COLD), steps, deadline)
 
-    def mend(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def mend(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         """Some offspring are mutated: a late lot is marked up until the tour has settled around another.
 
         Otherwise the choice of late lots would stay, as a new choice only pays once the tour suits it.
@@ -97,8 +97,8 @@ class TourSchedules(Schedules):
         annealer.clear_markups()
         annealer.cool(self._touring(warm, _COLD), after * steps, deadline)
 
-    def refine(self, annealer: Annealer, steps: float, deadline: Deadline) -> None:
+    def refine(self, annealer: QueueAnnealer, steps: float, deadline: Deadline) -> None:
         annealer.cool(self._touring(_REFINE_HOT, _REFINE_COLD), steps, deadline)
 
-    def _touring(self, hot: float, cold: float) -> Cooling:
+    def _touring(self, hot: float, cold: float) -> RunSettings:
         return self._cooling((hot * self._unit, cold * self._unit), _MOVES)

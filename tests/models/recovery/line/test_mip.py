@@ -7,7 +7,7 @@ import pytest
 from models.recovery.checker import check_plan
 from models.recovery.deadline import Deadline
 from models.recovery.line.mip.improve import confirm, improve_with_mip
-from models.recovery.line.mip.job import Effort, Job, Progress
+from models.recovery.line.mip.job import Effort, Job, MipProgress
 from models.recovery.line.mip.optimise import optimise
 from models.recovery.options import SolveOptions
 from models.recovery.plan import rank
@@ -21,7 +21,7 @@ PARTS = Effort(patience=6, most_neighbourhoods=6, whole_steps=0, whole_nodes=0)
 
 def run(problem, plan, effort=WHOLE, **options):
     """In this process. Gives the job and all that was reported."""
-    job, reports = Job(problem, plan, SolveOptions(**options), effort, Deadline()), [Progress()]
+    job, reports = Job(problem, plan, SolveOptions(**options), effort, Deadline()), [MipProgress()]
     optimise(job, reports.append)
     return job, reports
 
@@ -103,8 +103,8 @@ def test_a_floor_that_a_real_plan_beats_is_not_believed():
     problem = two_lots()
     oracle = Oracle(problem)
     job = Job(problem, oracle.waiting(), SolveOptions(), WHOLE, Deadline())
-    assert confirm(job, Progress(floor=(0, 0, 4)), oracle.retime)[1:3] == (False, 4)
-    assert confirm(job, Progress(floor=(0, 0, 11, 0)), oracle.retime)[1:3] == (False, None)
+    assert confirm(job, MipProgress(floor=(0, 0, 4)), oracle.retime)[1:3] == (False, 4)
+    assert confirm(job, MipProgress(floor=(0, 0, 11, 0)), oracle.retime)[1:3] == (False, None)
 
 
 def test_it_runs_in_a_child_process_unless_there_is_nothing_to_gain():

@@ -5,6 +5,7 @@ import pytest
 
 from models.recovery.deadline import Deadline
 from models.recovery.mip.backends import Limits
+from models.recovery.one_step import as_line
 from models.recovery.operation.baselines import wait
 from models.recovery.operation.budget import MipBudget
 from models.recovery.operation.incumbent import Incumbent
@@ -23,7 +24,7 @@ LIMITS = Limits(Deadline(), nodes=100, gap=1e-4, seed=0)
 
 
 def across(given, size, seed=0):
-    instance = flatten(given)
+    instance = flatten(as_line(given))
     return instance, cut_across(instance, wait(instance).sequences, size, np.random.default_rng(seed))
 
 
@@ -55,8 +56,8 @@ def test_a_chain_of_moves_is_made_if_it_pays_as_a_whole(backend, min_gain, rank)
 @pytest.mark.parametrize("machines", [8, 11, 15])
 def test_the_mip_gains_on_a_first_answer_with_no_search(machines):
     given, heard = case(f"generated-{machines}-machines"), []
-    instance = flatten(given)
-    start = Incumbent.starting_from(instance, sequences_of(given, first_answer(given)), 0)
+    instance = flatten(as_line(given))
+    start = Incumbent.starting_from(instance, sequences_of(as_line(given), first_answer(given)), 0)
     budget = MipBudget(patience=1, most_parts=1, whole_lots=0, whole_nodes=0, exchange_patience=3)
     optimise(MipRequest(instance, start, SolveOptions(backend="highs"), budget, Deadline()), heard.append)
     assert (heard[-1].found_by, heard[-1].rank.broken) == ("mip", 0)

@@ -12,6 +12,7 @@ from models.recovery import interpreter
 from models.recovery import solve as strategies
 from models.recovery.deadline import Deadline
 from models.recovery.mip import backends
+from models.recovery.one_step import as_line
 from models.recovery.operation.baselines import wait
 from models.recovery.operation.instance import flatten
 from models.recovery.operation.mip.model import RecoveryModel
@@ -27,7 +28,7 @@ ONE_NODE = backends.Limits(Deadline(), nodes=1, gap=1e-6, seed=0)
 
 
 def whole_model(given):
-    instance = flatten(given)
+    instance = flatten(as_line(given))
     part = Part(instance, wait(instance).sequences, [[] for _ in given.machines])
     return part, RecoveryModel(part, "delay", 0.0)
 

@@ -5,6 +5,7 @@ from itertools import islice
 import pytest
 
 from models.recovery.deadline import Deadline
+from models.recovery.one_step import as_line
 from models.recovery.operation.baselines import wait
 from models.recovery.operation.bound import Relaxation
 from models.recovery.operation.budget import MipBudget
@@ -21,7 +22,7 @@ from tests.models.recovery.small import awkward, best_rank, close_to, solved
 
 def run_mip_here(given, options):
     """What the MIP's process does, without the second that it takes to start."""
-    instance, heard = flatten(given), []
+    instance, heard = flatten(as_line(given)), []
     budget = MipBudget(patience=5, most_parts=10, whole_lots=10, whole_nodes=10**6)
     start = Incumbent.starting_from(instance, wait(instance).sequences, options.min_gain_minutes)
     optimise(MipRequest(instance, start, options, budget, Deadline()), heard.append)
@@ -61,8 +62,8 @@ def test_a_poor_plan_is_never_called_optimal_nor_given_a_false_bound(seed):
 def test_the_relaxation_is_true_and_mostly_exact():
     exact = 0
     for given, best in islice((pair for pair in map(solved, range(150)) if pair[1][0] == 0), 20):
-        sequences = sequences_of(given, first_answer(given))
-        bound = Relaxation(flatten(given), sequences).bound(best[2] + 50, 5e6, Deadline())
+        sequences = sequences_of(as_line(given), first_answer(given))
+        bound = Relaxation(flatten(as_line(given)), sequences).bound(best[2] + 50, 5e6, Deadline())
         assert bound <= best[2] + 1e-5
         exact += bound >= 0.98 * best[2]
     assert exact >= 10

@@ -7,9 +7,10 @@ from random import Random
 import pytest
 
 from benchmarks.problems import with_many_conversions
+from models.recovery.one_step import as_line
 from models.recovery.operation.baselines import wait
 from models.recovery.operation.instance import flatten
-from models.recovery.operation.kernels.anneal import Cooling, Mix, anneal
+from models.recovery.operation.kernels.anneal import Mix, RunSettings, anneal
 from models.recovery.operation.kernels.state import (
     best_sequences,
     blank_state,
@@ -35,7 +36,7 @@ def annealing(instance, seed):
 
 
 def cooling(temperature):
-    return Cooling(temperature, temperature, 0.0, BROKEN_PRICE, OVERRUN_PRICE, 10.0, EVERY_MOVE)
+    return RunSettings(temperature, temperature, 0.0, BROKEN_PRICE, OVERRUN_PRICE, 10.0, EVERY_MOVE)
 
 
 def priced(instance, sequences):
@@ -45,7 +46,7 @@ def priced(instance, sequences):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_running_rank_of_the_best_plan_equals_a_full_recomputation(seed):
-    instance = flatten(awkward(seed, most_lots=30))
+    instance = flatten(as_line(awkward(seed, most_lots=30)))
     state = annealing(instance, seed)
     anneal(state, cooling(20.0)._replace(penalty=2.0 * (seed % 2)), 0.0, 1.0, 50_000)
     sequences = best_sequences(state)
@@ -55,7 +56,7 @@ def test_the_running_rank_of_the_best_plan_equals_a_full_recomputation(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_with_no_heat_no_change_raises_the_true_cost(seed):
-    instance = flatten(awkward(seed, most_lots=30))
+    instance = flatten(as_line(awkward(seed, most_lots=30)))
     state, costs = annealing(instance, seed), []
     for _ in range(60):
         costs.append(priced(instance, current_sequences(state)))
@@ -92,4 +93,10 @@ def test_only_long_sequences_of_many_groups_count_as_tours():
     alike = replace(tour, conversions=[replace(row, minutes=30) for row in tour.conversions])
     short = with_many_conversions(0.3, 0.25, 0.25, machines=10)
     problems = tour, alike, short, case("paper"), case("generated-3-machines")
-    assert [nearness_spacing(flatten(given)) > 0 for given in problems] == [True, False, False, False, False]
+    assert [nearness_spacing(flatten(as_line(given))) > 0 for given in problems] == [
+        True,
+        False,
+        False,
+        False,
+        False,
+    ]
