@@ -26,6 +26,8 @@ class Templates:
             duration=wording.duration,
             number=wording.number,
             decimal=wording.decimal,
+            pace=wording.pace,
+            chance=wording.chance,
             counted=wording.counted,
             closeness=wording.closeness,
             listed=wording.listed,

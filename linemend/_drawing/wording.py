@@ -58,6 +58,18 @@ def decimal(value: float) -> str:
     return f"{value:,.6f}".rstrip("0").removesuffix(".")
 
 
+def pace(ratio: float) -> str:
+    """Real against standard time."""
+    percent = round(100 * (ratio - 1))
+    return f"{abs(percent)}% {'longer' if percent > 0 else 'shorter'}" if percent else "as scheduled"
+
+
+def chance(probability: float) -> str:
+    """To five points, and never certain."""
+    percent = 5 * round(20 * probability)
+    return "over 95%" if percent > 95 else "under 5%" if percent < 5 else f"{percent}%"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from linemend._drawing.gantt import Look, loads
 from linemend._web.instructions import Instruction, Kind, change_of, instructions_for, is_to_come
@@ -43,6 +43,19 @@ class Freshness:
     def as_shown(self) -> "Freshness":
         """Two that a page cannot tell apart are equal."""
         return replace(self, telemetry_age_seconds=self.telemetry_age_seconds // 60 if self.stale else 0)
+
+
+class ProcessTime(NamedTuple):
+    """Of an operation, or of one of its machines or groups that differs from it."""
+
+    operation: str
+    machine: str | None
+    group: str | None
+    ratio: float
+    """Real minutes for each standard one."""
+    spread: float
+    runs: int
+    """Of the whole operation."""
 
 
 class Alarms:
@@ -224,6 +237,38 @@ class Board(Alarms):
         if not is_to_come(step) or step.master_start is None or change_of(step) not in ("earlier", "later"):
             return False
         return abs(step.start - step.master_start) > self.line.drift_tolerance_minutes
+
+    @cached_property
+    def process_times(self) -> list[ProcessTime]:
+        found: list[ProcessTime] = []
+        for operation in self.line.position:
+            if (paces := self.status.durations.operations.get(operation)) is None:
+                continue
+            factors: list[tuple[str | None, str | None, float]] = [(None, None, 1.0)]
+            factors += ((name, None, factor) for name, factor in sorted(paces.machines.items()))
+            factors += ((None, name, factor) for name, factor in sorted(paces.groups.items()))
+            found += (
+                ProcessTime(
+                    operation,
+                    machine,
+                    group,
+                    round(paces.pace * factor, 3),
+                    round(paces.spread, 3),
+                    paces.runs,
+                )
+                for machine, group, factor in factors
+            )
+        return found
+
+    @cached_property
+    def groups(self) -> list[str]:
+        """Those of which a lot can be added."""
+        schedule = self.view.schedule
+        return (
+            sorted({*schedule.group_routes, *(route[0].group for route in schedule.routes.values())})
+            if schedule
+            else []
+        )
 
     @cached_property
     def closed_now(self) -> dict[str, ClosedView]:

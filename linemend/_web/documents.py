@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from linemend._drawing.wording import PlantTime
-from linemend._files.tables.cells import csv_text
+from linemend._files.output.dispatch import dispatch_rows, dispatch_text
 from linemend._web import sentences
 from linemend._web.board import Alarms, Board, Freshness
 from linemend._web.instructions import change_of
@@ -19,10 +19,6 @@ _TIMES = {
     *("start", "finish", "latest_start", "master_start", "master_finish", "from_start", "to_start"),
     *("time", "due", "end", "ship_date", "finish_before"),
 }
-_COLUMNS = (
-    *("operation", "machine", "lot", "group", "start", "finish", "status", "conversion_minutes"),
-    *("latest_start", "change", "master_machine", "master_start", "reason", "visit", "held_for", "load"),
-)
 
 
 def line_list(lines: Iterable[tuple[LineStatus, Freshness]]) -> dict[str, Any]:
@@ -53,6 +49,7 @@ def line_detail(board: Board) -> dict[str, Any]:
         "commands": [command.to_message() for command in status.commands],
         "late_lots": [_record(late) for late in board.late_lots],
         "left_out": [{"lot": lot, "reason": reason} for lot, reason in view.left_out],
+        "process_times": [_record(each) for each in board.process_times],
         "closed": [_record(closed) for closed in view.closed],
         "inferred": [_record(inference) for inference in view.inferred],
     }
@@ -102,13 +99,12 @@ def command_cost(command: LineCommand, preview: CommandPreview, local: PlantTime
 
 
 def dispatch_csv(board: Board) -> str:
-    """Times are in the plant's zone. The byte-order mark makes Excel read UTF-8."""
-    local = PlantTime(board.line.timezone)
-    rows = []
-    for step in board.steps:
-        row: dict[str, Any] = _fields(step) | {"change": change_of(step)}
-        rows.append([local.iso(row[c]) if c in _TIMES and row[c] is not None else row[c] for c in _COLUMNS])
-    return "\ufeff" + csv_text(_COLUMNS, rows)
+    entries = [_fields(step) | {"line": board.line.id, "change": change_of(step)} for step in board.steps]
+    for entry in entries:
+        del entry["qualified"]  # the schedule's own cell also has each machine's time
+    return dispatch_text(
+        dispatch_rows(entries, board.status.plans, board.line.timezone, board.view.schedule), "T"
+    )
 
 
 def _summary(alarms: Alarms, freshness: Freshness) -> dict[str, Any]:

@@ -63,6 +63,7 @@ def status_of(live: LiveLine) -> LineStatus:
         ),
         revision=_revision(state) if plans or state.clock < head.planned_at + _NEWS_MINUTES else None,
         blind=head.blind,
+        durations=head.durations,
     )
 
 
@@ -96,6 +97,7 @@ def _view_of(live: LiveLine) -> LineView:
             InferenceView(time, kind, subject, inference_text(kind, subject, operation))
             for time, kind, subject, operation in reversed(state.head.inferred)
         ),
+        schedule=state.schedule,
     )
 
 

@@ -29,6 +29,9 @@ _INFERRED = {
     "split": "Parts of lot {subject} have turned up at {operation}, so it was split",
     "unscheduled": "Lot {subject} is at {operation}, where the schedule does not have it",
     "slow-machine": "The last runs of {subject} took far longer than scheduled, so it is slow",
+    "corrected-row": "A row about {subject} was corrected",
+    "withdrawn-row": "A row about {subject} was deleted or made void",
+    "unknown-row": "A correction came for {subject}, a row that is not known",
 }
 
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from models.durations import Durations
 from models.line import Line
 from models.messages import Level, RecoveryPlan
+from models.schedule import Schedule
 from models.telemetry.events import LineCommand
 
 ChangeKind = Literal["machine", "order", "hold", "hold-lifted"]
@@ -216,6 +218,8 @@ class LineStatus:
     revision: RevisionView | None = None
     blind: str | None = None
     """Why input is known to be missing. Meanwhile time alone violates no window."""
+    durations: Durations = field(default_factory=Durations)
+    """What has been learned of the real process times."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -310,6 +314,9 @@ INFERENCES = {
     "split": "A lot's parts have turned up under names of their own, so it was split",
     "unscheduled": "A lot is running where the schedule does not have it",
     "slow-machine": "A machine's recent runs took far longer than scheduled",
+    "corrected-row": "A row was corrected, so its earlier version no longer counts",
+    "withdrawn-row": "A row was deleted or made void, so it no longer counts",
+    "unknown-row": "A correction came for a row that was never seen, or has left the tables",
 }
 
 
@@ -324,6 +331,8 @@ class LineView:
     """Unfinished lots that are in no plan, each with the reason."""
     inferred: tuple[InferenceView, ...] = ()
     """The most recent inferences, newest first."""
+    schedule: Schedule | None = field(default=None, compare=False)
+    """The one in force."""
 
     @property
     def steps(self) -> list[StepView]:

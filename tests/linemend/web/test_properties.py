@@ -173,10 +173,10 @@ def test_a_preview_holds_through_a_real_worker_and_across_its_restart(rig, tmp_p
     route = f"/api/lines/{shift.line.id}"
 
     def start():
-        return rig.start_worker(tmp_path / "line", env={"LINEMEND_WEB_COMMAND_TOKEN": "t"})
+        return rig.start_worker(tmp_path / "line", env={"LINEMEND_WEB_COMMAND_TOKEN": "s3cret"})
 
     def post(path, body):
-        headers = {"Content-Type": "application/json", "X-Command-Token": "t"}
+        headers = {"Content-Type": "application/json", "X-Command-Token": "s3cret"}
         status, text = fetch(worker, route + path, "POST", json.dumps(body), **headers)
         return status, json.loads(text)
 
