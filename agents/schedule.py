@@ -3,9 +3,10 @@
 from agents.machine import ask_to_plan_around, scheduled_spans
 from models.errors import InputError
 from models.live.evidence.commands import waiting_steps
-from models.live.evidence.moves import read_all_again
 from models.live.live_line import LiveLine
+from models.live.policy import Policy
 from models.live.state import Need
+from models.master.handover import take_over
 from models.messages import DeadLetter, dead_letter
 from models.publication import digest, from_parts, has_digest, published_digest
 from models.schedule import Schedule
@@ -57,15 +58,16 @@ def _swap(live: LiveLine, schedule: Schedule) -> None:
     for name, machine in state.machines.items():
         if machine.planned_up is not None:
             operations.update(state.line.operations_of[name])
-    state.head.needs = {f"schedule/{operation}": Need(operation, "schedule") for operation in operations}
+    take_over(state, schedule)
     for operation in list(state.plans):
         state.drop_plan(operation)
-    state.master = schedule
-    state.amend()
-    read_all_again(state)
     for lot, record in state.lots.items():
-        if record.commands and (waiting := waiting_steps(state, lot)):
-            state.head.needs[f"schedule/{waiting[0].operation}"] = Need(waiting[0].operation, "schedule")
+        if (record.commands or record.amendment) and (waiting := waiting_steps(state, lot)):
+            steering = any(command.command not in ("add", "cancel") for command in record.commands)
+            operations.update(step.operation for step in waiting[:1] if steering or step.provisional)
+    state.head.needs = {}
+    for operation in sorted(operations):
+        Policy(state).ask(Need(operation, "schedule"))
     for name, machine in state.machines.items():
         for start, end, _ in machine.announced:
             ask_to_plan_around(state, name, start, end, scheduled_spans(state, name, state.clock))

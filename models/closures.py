@@ -1,10 +1,12 @@
 """When machines are closed: the `[[closed]]` rules of a line, and the periods that they give."""
 
 import math
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta, tzinfo
 from functools import lru_cache
+from operator import attrgetter
 from zoneinfo import ZoneInfo
 
 from models.recovery.problem import ClosedPeriod
@@ -14,6 +16,7 @@ Span = tuple[float, float]
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _DAY = timedelta(days=1)
 _WEEK = 7 * 1440
+_UNTIL = attrgetter("until")
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,21 @@ def finish_after(start: float, minutes: float, periods: Iterable[ClosedPeriod]) 
         if period.pause and period.until > start:
             finish += period.until - max(period.start, start)
     return finish
+
+
+def fit_run(closed: Sequence[ClosedPeriod], start: float, minutes: float) -> Span:
+    """The first start outside every closed period from which the run meets none but breaks."""
+    while True:
+        periods = closed[bisect_right(closed, start, key=_UNTIL) :]
+        finish = finish_after(start, minutes, periods)
+        for period in periods:
+            if period.start <= start + EPSILON or (not period.pause and period.start < finish - EPSILON):
+                start = period.until
+                break
+            if period.start >= finish:
+                return start, finish
+        else:
+            return start, finish
 
 
 def paused_minutes(start: float, finish: float, periods: Iterable[ClosedPeriod]) -> float:

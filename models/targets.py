@@ -21,7 +21,8 @@ class Targets:
         return max(finish - self.due(step), 0.0)
 
     def weight(self, step: ScheduledStep, commands: Sequence[LineCommand] = ()) -> float:
-        return next((command.weight for command in commands if command.weight is not None), step.weight)
+        weights = (command.weight for command in reversed(commands) if command.weight is not None)
+        return next(weights, step.weight)
 
     def ship_date(self, step: ScheduledStep) -> float | None:
         """Only the step with which a lot leaves the line has one."""

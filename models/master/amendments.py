@@ -15,8 +15,13 @@ class Amendment:
     """Steps that the master schedule lacks. The lot's rows there follow them."""
     whole: bool = False
     """The steps are all of the lot's route, whatever rows it has."""
+    added: bool = False
+    """No master schedule has listed it, so nothing is presumed of it."""
+    left_out: bool = False
+    """The master schedule has dropped it. Its steps are kept for when it moves again."""
     cancelled: bool = False
     ship_date: float | None = None
+    order: str | None = None
     parents: tuple[str, ...] = ()
     """The lots that an earlier schedule made it from."""
     share: float = 1.0
@@ -29,11 +34,12 @@ def amended(line: Line, master: Schedule, amendments: Mapping[str, Amendment]) -
     routes, parents = dict(master.routes), dict(master.parents)
     for lot, amendment in amendments.items():
         listed = [] if amendment.whole else master.routes.get(lot, [])
-        route = [*_ahead_of(listed, list(_still_possible(line, amendment.steps))), *listed]
+        steps = [] if amendment.left_out else list(_still_possible(line, amendment.steps))
+        route = [*_ahead_of(listed, steps), *listed]
         if route:
             last = route[-1]
             ship_date = None if amendment.cancelled else amendment.ship_date or last.ship_date
-            route = [_shipped(step, ship_date, last.order) for step in route]
+            route = [_shipped(step, ship_date, last.order or amendment.order) for step in route]
         routes[lot] = route
         parents.setdefault(lot, amendment.parents)
     going_on = {lot for lot, route in routes.items() if route} - {
@@ -44,8 +50,8 @@ def amended(line: Line, master: Schedule, amendments: Mapping[str, Amendment]) -
         for child, names in parents.items()
         if routes[child]
     }
-    steps = (step for route in routes.values() for step in route)
-    return Schedule(line, steps, master.conversions, family, master.group_routes)
+    every = (step for route in routes.values() for step in route)
+    return Schedule(line, every, master.conversions, family, master.group_routes)
 
 
 def _ahead_of(listed: Sequence[ScheduledStep], steps: Sequence[ScheduledStep]) -> list[ScheduledStep]:

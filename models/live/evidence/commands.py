@@ -1,19 +1,28 @@
-"""Pins, bars and weights: which can be obeyed, and what they leave of a step."""
+"""Commands: which can be obeyed, and what they leave of a step."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from models.errors import InputError
 from models.live.projection.position import position_of
 from models.live.state import LineState
+from models.master.orders import add_lot, cancel_lot, is_cancelled, new_steps, set_ship_date
+from models.master.routes import NewLot
 from models.schedule import ScheduledStep
 from models.telemetry.events import LineCommand
 
 _MOST_REMEMBERED = 16
+AMENDING = ("add", "ship", "cancel")
+"""These change the schedule, and `clear` does not undo them."""
 
 
 def refusal(state: LineState, command: LineCommand) -> str | None:
     """Why the command cannot be obeyed."""
     lot, route = command.lot, state.route(command.lot)
+    if command.command == "add":
+        return _add_refusal(state, command)
+    if is_cancelled(state, lot):
+        return f"lot {lot} has been cancelled"
     if not route:
         return f"lot {lot} is not in the schedule of line {state.line.id}"
     if command.command == "clear":
@@ -24,9 +33,12 @@ def refusal(state: LineState, command: LineCommand) -> str | None:
     waiting = waiting_steps(state, lot)
     if command.command == "pin":
         return _pin_refusal(state, command, waiting)
+    if command.command == "ship":
+        is_done = position_of(state, lot, route).done == len(route) and lot not in state.schedule.children
+        return f"lot {lot} has finished its last step" if is_done else None
     if not waiting:
         return f"lot {lot} has no step left that has not begun"
-    if command.command == "weight":
+    if command.command in ("weight", "cancel"):
         return None
     steps = [step for step in waiting if command.machine in step.process]
     if not steps:
@@ -40,6 +52,12 @@ def refusal(state: LineState, command: LineCommand) -> str | None:
 def take_command(state: LineState, command: LineCommand) -> bool:
     """Put a command that is not refused in force. False if it changes nothing."""
     record = state.edit_lot(command.lot)
+    if command.command == "add":
+        add_lot(state, new_steps(state, _new_lot(command)))
+    elif command.command == "ship":
+        set_ship_date(state, command.lot, command.ship_date)
+    elif command.command == "cancel":
+        cancel_lot(state, command.lot)
     record.commanded = [*record.commanded[1 - _MOST_REMEMBERED :], command]
     if command.command == "pin":
         step = _pinned_step(command, waiting_steps(state, command.lot))
@@ -69,7 +87,21 @@ def allowed(step: ScheduledStep, commands: Sequence[LineCommand]) -> Mapping[str
 
 
 def weight_of(step: ScheduledStep, commands: Sequence[LineCommand]) -> float:
-    return next((command.weight for command in commands if command.weight is not None), step.weight)
+    return next((command.weight for command in commands[::-1] if command.weight is not None), step.weight)
+
+
+def _add_refusal(state: LineState, command: LineCommand) -> str | None:
+    try:
+        new_steps(state, _new_lot(command))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _new_lot(add: LineCommand) -> NewLot:
+    weight = 1.0 if add.weight is None else add.weight
+    where = add.lot, add.group or "", add.operation, add.visit
+    return NewLot(*where, add.ready, add.ship_date, add.order, weight, add.quantity)
 
 
 def _pin_refusal(state: LineState, command: LineCommand, waiting: list[ScheduledStep]) -> str | None:
@@ -95,15 +127,18 @@ def _pinned_step(command: LineCommand, steps: list[ScheduledStep]) -> ScheduledS
 
 
 def _replaces(command: LineCommand, known: LineCommand) -> bool:
+    if command.command in ("add", "cancel"):
+        return True
     if command.command != known.command:
-        return command.command == "clear"
+        return command.command == "clear" and known.command not in AMENDING
     if command.command == "pin":
         return (command.operation, command.visit) == (known.operation, known.visit)
-    return command.command == "weight" or command.machine == known.machine
+    return command.command != "bar" or command.machine == known.machine
 
 
 def _effect(command: LineCommand) -> str:
-    return repr((command.command, command.operation, command.visit, command.machine, command.weight))
+    step = command.operation, command.visit, command.machine
+    return repr((command.command, *step, command.weight, command.ship_date))
 
 
 def _name(step: ScheduledStep) -> str:

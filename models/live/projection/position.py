@@ -29,7 +29,8 @@ def position_of(state: LineState, lot: str, route: list[ScheduledStep]) -> Posit
     if record is not None:
         if record.gone:
             return Position(len(route))
-        if record.visits or record.source is not None or not route:
+        added = record.amendment is not None and record.amendment.added
+        if record.visits or record.source is not None or added or not route:
             return Position(record.done, record.visit)
     return _presume(state, lot, route)
 
