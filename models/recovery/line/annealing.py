@@ -66,6 +66,8 @@ def unit_of(net: Network) -> float:
 def _usual_weight(net: Network) -> float:
     steps = net.steps[1 : int(net.run["steps"][0]) + 1]
     weights = steps["weight"][(steps["due"] < np.inf) & (steps["weight"] > 0)]
+    if not len(weights):
+        weights = steps["ship_price"][(steps["ship"] < np.inf) & (steps["ship_price"] > 0)]
     return float(weights.mean() if len(weights) else 1.0)
 
 
@@ -97,7 +99,7 @@ class Annealer:
             slices += 1
             thorough = slices % (2 if net.totals[CURRENT]["broken"] else _THOROUGH_EVERY) == 0
             net.run["hope"] = unit * (_BROKEN_PRICE if thorough else _HOPE)
-            anneal.anneal(net, best.places, best.limits, shares, temperature, cooling.focus, work)
+            anneal.anneal(net, best.places, best.seats, best.limits, shares, temperature, cooling.focus, work)
             done = max((self.work - first_work) / budget.work, (time.perf_counter() - began) / seconds)
         return best._replace(rank=Rank.of(net.totals[BEST]))
 

@@ -13,10 +13,14 @@ LATE_RESPONSE_MINUTES = 90.0
 def failed_heads(indexed: Indexed, net: Network) -> set[int]:
     """A machine that does not say whether it is down is, if it comes free after a start planned on it."""
     first_start = np.full(len(net.steps), np.inf)
-    np.minimum.at(first_start, net.steps["home"], net.steps["planned"])
-    late = net.steps["free"] > np.maximum(first_start, 0) + EPSILON
-    heads = zip(indexed.heads.values(), indexed.problem.machines, strict=True)
-    return {head for head, machine in heads if (late[head] if machine.down is None else machine.down)}
+    np.minimum.at(first_start, net.steps["station"][net.steps["home"]], net.steps["planned"])
+    failed: set[int] = set()
+    for machine in indexed.problem.machines:
+        heads = indexed.heads[machine.id]
+        late = machine.available_at - indexed.problem.now > max(first_start[heads[0]], 0) + EPSILON
+        if late if machine.down is None else machine.down:
+            failed.update(heads)
+    return failed
 
 
 def shift_right(indexed: Indexed, net: Network, holds: bool) -> Orders:
@@ -41,7 +45,7 @@ def evacuated(indexed: Indexed, net: Network, response_minutes: float) -> Wanted
     stranded = (
         np.isin(steps["home"], list(failed_heads(indexed, net)))
         & (back_at > np.maximum(wish.starts, response_minutes) + EPSILON)
-        & (steps["options_end"] - steps["options"] > 1)
+        & np.array([False, *(len(choices) > 1 for choices in indexed.options)])
     )
     wish.options[stranded] = NONE
     wish.starts[stranded] = np.maximum(wish.starts[stranded], response_minutes)

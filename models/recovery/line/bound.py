@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from models.recovery.deadline import Deadline
-from models.recovery.line.graph import EPSILON, Graph, Node, Resource, Window
+from models.recovery.line.graph import EPSILON, Graph, Node, Station, Window
 from models.recovery.plan import LinePlan
 from models.recovery.problem import LineProblem, StepKey
 
@@ -47,6 +47,7 @@ def is_unbeatable(problem: LineProblem, plan: LinePlan) -> bool:
         len(plan.violations) <= sum(minutes > _SURELY for minutes in overruns)
         and sum(violation.overrun_minutes for violation in plan.violations) <= sum(overruns) + _SURELY
         and plan.weighted_delay_minutes <= _least_delay(graph, times, plan) + _SURELY
+        and plan.ship_cost_minutes <= _least_ship_cost(graph, times) + _SURELY
     )
 
 
@@ -107,7 +108,7 @@ def _soonest_free(graph: Graph) -> dict[str, dict[int, float]]:
     return free
 
 
-def _first_run(machine: Resource, start: float, minutes: float) -> tuple[float, float]:
+def _first_run(machine: Station, start: float, minutes: float) -> tuple[float, float]:
     """The start and finish of the first run that the machine's closed periods allow."""
     finish = start + minutes
     for period in machine.closed:
@@ -145,6 +146,14 @@ def _least_delay(graph: Graph, times: list[Soonest], plan: LinePlan) -> float:
     )
 
 
+def _least_ship_cost(graph: Graph, times: list[Soonest]) -> float:
+    return sum(
+        node.step.ship_price * max(0.0, graph.now + time.finish - node.step.ship_date)
+        for node, time in zip(graph.nodes, times, strict=True)
+        if node.step.ship_date is not None
+    )
+
+
 def _held_finishes(graph: Graph, times: list[Soonest]) -> list[float]:
     """The soonest finishes when every window is kept, so that a lot waits before the step that opens one."""
     starts, finishes = [time.start for time in times], [time.finish for time in times]
@@ -172,7 +181,11 @@ def _cause(graph: Graph, times: list[Soonest], window: Window) -> str:
         return "its window has already closed"
     closer = graph.nodes[window.closer]
     if closer.release > window.limit + EPSILON:
-        return "it arrives after its window closes"
+        return (
+            f"no {closer.short_of} is free in time"
+            if closer.short_of
+            else "it arrives after its window closes"
+        )
     if times[window.closer].ready <= window.limit + EPSILON:
         return "no qualified machine is free in time" + _obstacles(graph, closer, times[window.closer])
     index, obstacles = window.closer, ""

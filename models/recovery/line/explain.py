@@ -1,74 +1,36 @@
 """Why a step changed, and why a window breaks, in words for the floor. Each is read off the timetable."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
-from models.recovery.line.kernels.calendar import first_start
 from models.recovery.line.kernels.records import NONE, Network, Records
 from models.recovery.line.network import Indexed
-
-SAME_MINUTES = 1e-5
-
-
-class Timed(NamedTuple):
-    """The fields of a step's row that a plan is written from."""
-
-    start: float
-    finish: float
-    free: float
-    minutes: float
-    hold: float
-    release: float
-    wait: float
-    due: float
-    weight: float
-    latest: float
-    planned: float
-    broken: float
-    overlap: float
-    overlap_on: int
-    overlap_after: int
-    machine: int
-    home: int
-    previous: int
-    next: int
-    joins: bool
-    before: int
-    after: int
-    group: int
-    conversions: int
-    parents: int
-    children: int
-    opens: int
-    closes: int
-    links_end: int
-
-
-def timed_rows(steps: Records) -> list[Timed]:
-    return [Timed(*row) for row in steps[list(Timed._fields)].tolist()]
+from models.recovery.line.timeline import SAME_MINUTES, Timeline, UnitWait
 
 
 class Explainer:
     def __init__(
-        self, indexed: Indexed, net: Network, rows: list[Timed], waiting: Records, failed: set[int]
+        self, indexed: Indexed, net: Network, line: Timeline, waiting: Records, failed: set[int]
     ) -> None:
-        self._indexed, self._net, self._rows, self._failed = indexed, net, rows, failed
+        self._indexed, self._net, self._rows = indexed, net, line.rows
+        self._back_at = {
+            machine.id: max(0.0, machine.available_at - indexed.problem.now)
+            for machine in indexed.problem.machines
+            if indexed.heads[machine.id][0] in failed
+        }
         self._finish_if_waiting = waiting["finish"].tolist()
         self._broken_if_waiting = waiting["broken"].tolist()
-        self._links = net.links.tolist()
+        self._line, self._links = line, line.links
         self._openers, self._closers = net.windows["opener"].tolist(), net.windows["closer"].tolist()
 
     def held_for(self, number: int) -> str | None:
         """The window that makes its load start later than it could, and later than planned."""
         rows, row = self._rows, self._rows[number]
-        if row.start <= row.planned + SAME_MINUTES and row.machine == row.home:
+        if row.start <= row.planned + SAME_MINUTES and not self._line.is_moved(number):
             return None
-        load = self._load(number)
+        load = self._line.load(number)
         opener = max(load, key=lambda member: rows[member].hold)
-        if rows[opener].hold == -float("inf") or row.start <= self._open_start(load) + SAME_MINUTES:
+        if rows[opener].hold == -float("inf") or row.start <= self._line.open_start(load) + SAME_MINUTES:
             return None
         minutes = max(rows[member].minutes for member in load)
-        if rows[opener].hold < min(row.finish, self._earliest(load) + minutes) - SAME_MINUTES:
+        if rows[opener].hold < min(row.finish, self._line.earliest(load) + minutes) - SAME_MINUTES:
             return None
         if not self._net.run["closures"][0] and rows[opener].hold < row.finish - SAME_MINUTES:
             return None
@@ -80,10 +42,10 @@ class Explainer:
     def reason(self, number: int, held_for: str | None) -> str | None:
         """None if the step keeps its planned place, or had none."""
         row = self._rows[number]
-        if row.home == NONE or (row.machine == row.home and abs(row.start - row.planned) <= SAME_MINUTES):
-            return None
-        if row.machine != row.home:
+        if self._line.is_moved(number):
             return self._why_moved(number)
+        if row.home == NONE or abs(row.start - row.planned) <= SAME_MINUTES:
+            return None
         if held_for is not None:
             return f"it is held for window {held_for}"
         return self._why_later(number) if row.start > row.planned else self._why_sooner(number)
@@ -95,19 +57,21 @@ class Explainer:
             return "this plan has no earlier place for it, and holding it longer would not help"
         if row.latest < -SAME_MINUTES:
             return "its window has already closed"
-        if self._ready(number) > row.latest + SAME_MINUTES:
+        if self._line.ready(number) > row.latest + SAME_MINUTES:
             return "it arrives after its window closes"
+        if (wait := self._line.unit_wait(self._line.load(number))) and wait.until >= row.start - SAME_MINUTES:
+            return self._why_no_unit(number, wait)
         return "this plan has no earlier place for it on a qualified machine"
 
     def _why_moved(self, number: int) -> str:
         row = self._rows[number]
-        home, name = self._rows[row.home], self._indexed.machine_id(row.home)
+        home, name = self._rows[row.home], self._indexed.machine_ids[row.home]
         minutes = self._indexed.steps[number - 1][1].process.get(name)
         if minutes is None:
             return f"it is not qualified for {name}"
-        if row.home in self._failed and home.free > max(row.planned, 0.0) + SAME_MINUTES:
+        if self._down_until(row.home) > max(row.planned, 0.0) + SAME_MINUTES:
             return f"{name} is down"
-        if self._after_closures(row.home, row.planned, minutes) > row.planned + SAME_MINUTES:
+        if self._line.after_closures(row.home, row.planned, minutes) > row.planned + SAME_MINUTES:
             return f"{name} is closed"
         if self._saves_window(number):
             return "it saves its window"
@@ -115,39 +79,41 @@ class Explainer:
             return "it cuts its delay"
         if other := self._in_place_of(number, minutes):
             return f"it makes room for lot {other}"
-        if self._ready(number) > row.planned + SAME_MINUTES:
+        if self._line.ready(number) > row.planned + SAME_MINUTES:
             return self._why_not_ready(number)
         if home.free > row.planned + SAME_MINUTES:
             return f"{name} is still busy"
         return self._shared_load(number) or f"keeping it on {name} would hold up other steps"
 
     def _why_later(self, number: int) -> str:
-        rows, row, load = self._rows, self._rows[number], self._load(number)
-        name, start = self._indexed.machine_id(row.machine), row.start - SAME_MINUTES
+        rows, row, load = self._rows, self._rows[number], self._line.load(number)
+        name, start = self._indexed.machine_ids[row.machine], row.start - SAME_MINUTES
         previous = rows[load[0]].previous
-        if row.machine in self._failed and rows[row.machine].free > max(row.planned, self._ready(number)):
+        if self._down_until(row.machine) > max(row.planned, self._line.ready(number)):
             return f"{name} is down"
-        if self._ready(number) >= start:
+        if self._line.ready(number) >= start:
             return self._why_not_ready(number)
-        wished = max(self._earliest(load), row.planned)
+        wished = max(self._line.earliest(load), row.planned)
         if (
             wished
             < start
-            <= self._after_closures(row.machine, wished, max(rows[one].minutes for one in load))
+            <= self._line.after_closures(row.machine, wished, max(rows[one].minutes for one in load))
         ):
             return f"{name} is closed"
-        last = max(load, key=self._ready)
-        if self._ready(last) >= start:
+        last = max(load, key=self._line.ready)
+        if self._line.ready(last) >= start:
             return f"it waits to share a load with lot {self._lot(last)}"
-        if self._earliest(load) < start:
+        if self._line.earliest(load) < start:
             return self._shared_load(number) or "it is timed with the steps that follow it"
-        if rows[previous].free <= max(row.planned, self._ready(number)) + SAME_MINUTES:
+        if (wait := self._line.unit_wait(load)) and wait.until >= start:
+            return self._why_no_unit(number, wait)
+        if rows[previous].free <= max(row.planned, self._line.ready(number)) + SAME_MINUTES:
             return f"{name} needs a conversion first"
         if previous == row.machine:
             return f"{name} is still busy"
         if self._lot(previous) == self._lot(number):
             return "it waits for its own earlier step"
-        if rows[previous].home != row.machine or rows[previous].planned > row.planned:
+        if self._is_guest(previous) or rows[previous].planned > row.planned:
             return f"it makes room for lot {self._lot(previous)}"
         return f"it waits for lot {self._lot(previous)}"
 
@@ -158,8 +124,8 @@ class Explainer:
             return "it saves its window"
         if row.planned > row.latest + SAME_MINUTES:
             return "it shortens its window overrun"
-        if self._after_closures(row.machine, row.planned, row.minutes) > row.planned + SAME_MINUTES:
-            return f"{self._indexed.machine_id(row.machine)} is closed"
+        if self._line.after_closures(row.machine, row.planned, row.minutes) > row.planned + SAME_MINUTES:
+            return f"{self._indexed.machine_ids[row.machine]} is closed"
         if finish > row.due:
             return "it cuts its delay"
         if other := self._in_place_of(number, row.minutes):
@@ -170,12 +136,46 @@ class Explainer:
             return shared
         if self._room_at(number, row.planned) < self._net.run["margin"][0]:
             return "it leaves more room in its window"
+        if freed := self._frees_unit(number, finish):
+            return freed
         if row.next != NONE and self._lot(row.next) != self._lot(number):
             return f"it makes room for lot {self._lot(row.next)}"
         return "starting it as planned would hold up other steps"
 
+    def _why_no_unit(self, number: int, wait: UnitWait) -> str:
+        pool = self._indexed.problem.resources[wait.pool].id
+        if wait.converts:
+            return f"{self._indexed.machine_ids[self._rows[number].machine]} waits for {pool} to convert it"
+        if wait.holder == NONE or self._lot(wait.holder) == self._lot(number):
+            return f"it waits for {pool}"
+        return f"it waits for {pool}, which lot {self._lot(wait.holder)} has"
+
+    def _frees_unit(self, number: int, planned_finish: float) -> str | None:
+        """If the next lot to need one of its pools takes it before this step was to be done."""
+        row, uses = self._rows[number], self._net.uses
+        for use in uses[row.uses : row.uses_end]:
+            later = uses[use["next"]]
+            if (
+                later["takes"]
+                and not use["converts"]
+                and row.finish - SAME_MINUTES <= later["begin"] < planned_finish
+            ):
+                pool, lot = self._indexed.problem.resources[use["pool"] - 1].id, self._lot(later["step"])
+                if lot != self._lot(number):
+                    return f"it frees {pool} for lot {lot}"
+        return None
+
+    def _down_until(self, head: int) -> float:
+        return self._back_at.get(self._indexed.machine_ids[head], -float("inf"))
+
+    def _is_guest(self, number: int) -> bool:
+        """Whether it was not planned on its machine."""
+        return self._rows[number].home == NONE or self._line.is_moved(number)
+
     def _why_not_ready(self, number: int) -> str:
-        return "it arrives late" if self._ready(number) > SAME_MINUTES else "its planned start has passed"
+        return (
+            "it arrives late" if self._line.ready(number) > SAME_MINUTES else "its planned start has passed"
+        )
 
     def _room_at(self, number: int, start: float) -> float:
         """The minutes that its tightest window would have left."""
@@ -188,7 +188,7 @@ class Explainer:
 
     def _shared_load(self, number: int) -> str | None:
         row = self._rows[number]
-        for member in self._load(number):
+        for member in self._line.load(number):
             if (self._rows[member].home, self._rows[member].planned) != (row.home, row.planned):
                 return f"it shares a load with lot {self._lot(member)}"
         return None
@@ -196,57 +196,15 @@ class Explainer:
     def _in_place_of(self, number: int, minutes: float) -> str | None:
         """The other lot that now takes most of this step's planned place."""
         row, most, found = self._rows[number], SAME_MINUTES, None
-        for other in self.queue(row.home):
+        for other in self._line.queue(row.home):
             taker = self._rows[other]
             if taker.start >= row.planned + minutes:
                 break
             taken = min(taker.finish, row.planned + minutes) - max(taker.start, row.planned)
-            as_planned = taker.home == row.home and abs(taker.start - taker.planned) <= SAME_MINUTES
+            as_planned = not self._is_guest(other) and abs(taker.start - taker.planned) <= SAME_MINUTES
             if taken > most and not as_planned and self._lot(other) != self._lot(number):
                 most, found = taken, self._lot(other)
         return found
-
-    def queue(self, head: int) -> Iterator[int]:
-        number = self._rows[head].next
-        while number != NONE:
-            yield number
-            number = self._rows[number].next
-
-    def _load(self, number: int) -> list[int]:
-        while self._rows[number].joins:
-            number = self._rows[number].previous
-        load = [number]
-        while self._rows[following := self._rows[load[-1]].next].joins:
-            load.append(following)
-        return load
-
-    def _ready(self, number: int) -> float:
-        row = self._rows[number]
-        earlier = (row.before, *self._links[row.parents : row.children])
-        return max(row.release, max(self._rows[step].finish for step in earlier) + row.wait)
-
-    def _earliest(self, load: list[int]) -> float:
-        """When the load's lots and machine are ready."""
-        rows, last = [self._rows[member] for member in load], self._rows[load[0]].previous
-        previous = self._rows[last]
-        conversion = max(self._net.conversions[row.conversions + previous.group] for row in rows)
-        allowed = (
-            row for row in rows if row.overlap_on == row.machine and row.overlap_after in self._load(last)
-        )
-        overlap = max((row.overlap for row in allowed), default=0.0)
-        return max(previous.start, previous.free + conversion - overlap, *map(self._ready, load))
-
-    def _open_start(self, load: list[int]) -> float:
-        minutes = max(self._rows[member].minutes for member in load)
-        return self._after_closures(self._rows[load[0]].machine, self._earliest(load), minutes)
-
-    def _after_closures(self, head: int, start: float, minutes: float) -> float:
-        net = self._net
-        return (
-            first_start(net.closures, net.machines, head, float(start), float(minutes))
-            if len(net.closures)
-            else start
-        )
 
     def _lot(self, number: int) -> str:
         return self._indexed.keys[number - 1][0]

@@ -4,7 +4,8 @@ Times are minutes from now. Every step comes after the steps that it waits for.
 """
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from typing import NamedTuple
@@ -22,11 +23,14 @@ class Node:
     key: StepKey
     step: Step
     release: float
+    """When its lot has arrived, and the units that it needs are free of what holds them now."""
     due: float
     weight: float
     group: str | None
     before: list[int]
     """The step before it, or its parents' last steps."""
+    short_of: str | None = None
+    """The resource that sets its `release`."""
 
     @property
     def recipe(self) -> tuple[str, str | None]:
@@ -41,14 +45,21 @@ class Window(NamedTuple):
     limit: float
 
 
-class Resource(NamedTuple):
+class Station(NamedTuple):
     """A machine."""
 
     available: float
+    """When its first place is free."""
     tool: str | None
     capacity: int
     closed: list[ClosedPeriod]
     down: bool
+
+
+def _free(busy_until: Sequence[float], count: int, needed: int = 1) -> float:
+    """When so many of a pool's units or a machine's places are free."""
+    others = count - needed
+    return sorted(busy_until)[-others - 1] if len(busy_until) > others else -math.inf
 
 
 class Graph:
@@ -73,15 +84,21 @@ class Graph:
 
     def _add_lots(self, problem: LineProblem) -> None:
         lots, now = {lot.id: lot for lot in problem.lots}, problem.now
+        pools = {pool.id: pool for pool in problem.resources}
         first: dict[str, int] = {}
         for name in TopologicalSorter({lot.id: lot.after for lot in problem.lots}).static_order():
             lot, first[name] = lots[name], len(self.nodes)
             before = [first[parent] + len(lots[parent].steps) - 1 for parent in lot.after]
             for key, step in zip(lot.step_keys(), lot.steps, strict=True):
                 release = max(lot.ready, now, now if step.ready is None else step.ready) - now
+                short_of = None
+                for pool, amount in Counter(step.resources).items() if step.resources else ():
+                    if (free := _free(pools[pool].free_at, pools[pool].count, amount) - now) > release:
+                        release, short_of = free, pool
                 due = math.inf if step.due is None else step.due - now
                 weight = lot.weight if step.weight is None else step.weight
-                self.nodes.append(Node(key, step, release, due, weight, step.group or lot.group, before))
+                group = step.group or lot.group
+                self.nodes.append(Node(key, step, release, due, weight, group, before, short_of))
                 before = [len(self.nodes) - 1]
                 if step.latest_start is not None:
                     self.windows.append(Window(step.open_window, None, before[0], step.latest_start - now))
@@ -92,7 +109,7 @@ class Graph:
                 )
                 self.windows.append(Window(lot.window_name(window), opener, closer, window.max_minutes))
 
-    def _machines(self, problem: LineProblem) -> Mapping[str, Resource]:
+    def _machines(self, problem: LineProblem) -> Mapping[str, Station]:
         now = problem.now
         first_planned: dict[str, float] = {}
         for node in self.nodes:
@@ -104,8 +121,10 @@ class Graph:
                 ClosedPeriod(p.start - now, p.until - now, p.pause) for p in machine.closed if p.until > now
             ]
             late = machine.available_at > max(now, first_planned.get(machine.id, math.inf)) + EPSILON
-            machines[machine.id] = Resource(
-                available=max(0.0, machine.available_at - now),
+            machines[machine.id] = Station(
+                available=max(
+                    0.0, machine.available_at - now, _free(machine.places_free_at, machine.places) - now
+                ),
                 tool=machine.tool,
                 capacity=machine.capacity,
                 closed=disjoint(closed) if closed else [],

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from models.recovery.line import pools, stations
 from models.recovery.line.kernels import records
 from models.recovery.line.kernels.records import EPSILON, NONE, Floats, Network, Records
 from models.recovery.options import SolveOptions
@@ -27,13 +28,13 @@ class Indexed:
     """Step n is at place n - 1, here and in `keys`. A parent's steps come before its children's."""
     keys: list[StepKey]
     number: dict[StepKey, int]
-    heads: dict[str, int]
+    heads: dict[str, range]
+    """Each machine has one for each of its places."""
+    machine_ids: dict[int, str]
+    """By head."""
     windows: list[tuple[RoutedLot, TimeWindow]]
     options: list[dict[str, int]]
-    """Each step's option for each qualified machine."""
-
-    def machine_id(self, head: int) -> str:
-        return self.problem.machines[head - len(self.steps) - 1].id
+    """Each step's option for each qualified machine. Those for its other places follow."""
 
     def window_name(self, index: int) -> str:
         lot, window = self.windows[index]
@@ -43,7 +44,7 @@ class Indexed:
 def build_network(problem: LineProblem, options: SolveOptions) -> tuple[Indexed, Network]:
     indexed = _index(problem)
     count = len(indexed.steps)
-    steps = np.zeros(count + 1 + len(problem.machines), records.STEP)
+    steps = np.zeros(count + 1 + len(indexed.machine_ids), records.STEP)
     conversions = _Conversions(problem)
     _fill_defaults(steps)
     _fill_steps(steps, indexed, conversions, options)
@@ -51,12 +52,13 @@ def build_network(problem: LineProblem, options: SolveOptions) -> tuple[Indexed,
     windows, links = _ties(steps, indexed)
     machines, closures = _machines(indexed)
     choices = _options(steps, indexed, conversions)
+    uses, units = pools.build_uses(problem, [step for _, step in indexed.steps], steps)
     run = np.zeros(1, records.RUN)
-    run["steps"], run["closures"] = count, len(closures) > 0
+    run["steps"], run["closures"], run["pools"] = count, len(closures) > 0, len(uses) > 1
     run["rows"], run["windows"] = len(steps), len(windows)
     run["margin"], run["margin_price"] = options.margin_minutes, options.margin_price
     run["hope"] = _NO_LIMIT
-    return indexed, Network(
+    net = Network(
         steps=steps,
         options=choices,
         machines=machines,
@@ -64,16 +66,20 @@ def build_network(problem: LineProblem, options: SolveOptions) -> tuple[Indexed,
         windows=windows,
         links=links,
         conversions=conversions.minutes(),
+        uses=uses,
+        units=units,
         queue=np.zeros(count + 2, records.QUEUED),
         lists=np.zeros(len(steps) + 2 * len(windows), records.LIST),
         totals=np.zeros(4, records.TOTALS),
         run=run,
     )
+    stations.choose_homes(net)
+    return indexed, net
 
 
 def copy_network(net: Network) -> Network:
     """One for another thread. The parts that never change are shared."""
-    changing = ("steps", "windows", "queue", "lists", "totals", "run")
+    changing = ("steps", "windows", "uses", "units", "queue", "lists", "totals", "run")
     return net._replace(**{name: getattr(net, name).copy() for name in changing})
 
 
@@ -81,19 +87,35 @@ def _index(problem: LineProblem) -> Indexed:
     lots = _parents_first(problem.lots)
     steps = [(lot, step) for lot in lots for step in lot.steps]
     keys = [key for lot in lots for key in lot.step_keys()]
-    options, taken = [], 1
-    for _, step in steps:
-        options.append({machine: option for option, machine in enumerate(step.process, taken)})
-        taken += len(step.process)
+    heads = _heads(problem, len(steps))
+    options: list[dict[str, int]] = [{} for _ in steps]
+    taken = 1
+    for choices, (_, step) in zip(options, steps, strict=True):
+        for machine in step.process:
+            choices[machine] = taken
+            taken += len(heads[machine])
     return Indexed(
         problem=problem,
         steps=steps,
         keys=keys,
         number={key: number for number, key in enumerate(keys, 1)},
-        heads={machine.id: head for head, machine in enumerate(problem.machines, len(steps) + 1)},
+        heads=heads,
+        machine_ids={head: machine for machine, places in heads.items() for head in places},
         windows=[(lot, window) for lot in lots for window in lot.windows],
         options=options,
     )
+
+
+def _heads(problem: LineProblem, steps: int) -> dict[str, range]:
+    heads, first = {}, steps + 1
+    for machine in problem.machines:
+        places = machine.places
+        if places > 1:  # no more than could ever be filled
+            users = sum(machine.id in step.process for lot in problem.lots for step in lot.steps)
+            places = min(places, max(1, users + len(machine.places_free_at)))
+        heads[machine.id] = range(first, first + places)
+        first += places
+    return heads
 
 
 def _parents_first(lots: Sequence[RoutedLot]) -> list[RoutedLot]:
@@ -163,7 +185,7 @@ def _fill_steps(steps: Records, indexed: Indexed, conversions: _Conversions, opt
                 lot.weight if step.weight is None else step.weight,
                 _INF if step.latest_start is None else step.latest_start - now,
                 -_INF if step.planned is None else step.planned.start - now,
-                NONE if step.planned is None else heads[step.planned.machine],
+                NONE if step.planned is None else heads[step.planned.machine][0],
                 options.min_gain_minutes + step.move_price,
                 step.order_price,
                 conversions.tools.get(group, 0),
@@ -177,9 +199,10 @@ def _fill_steps(steps: Records, indexed: Indexed, conversions: _Conversions, opt
         for _, step in indexed.steps
     ]
     _fill(steps[1 : len(rows) + 1], ("ship", "ship_price", "spread"), promises)
+    one_place = {machine.id for machine in indexed.problem.machines if machine.places == 1}
     for number, (_, step) in enumerate(indexed.steps, 1):
-        if (overlap := step.overlap) is not None and overlap.machine in heads:
-            head = heads[overlap.machine]
+        if (overlap := step.overlap) is not None and overlap.machine in one_place:
+            head = heads[overlap.machine][0]
             after = head if overlap.after is None else indexed.number.get(overlap.after, NONE)
             row = steps[number]
             row["overlap_on"], row["overlap_after"], row["overlap"] = head, after, overlap.minutes
@@ -191,19 +214,25 @@ def _fill(target: Records, names: Iterable[str], rows: Sequence[Sequence[Any]]) 
 
 
 def _fill_heads(steps: Records, indexed: Indexed, conversions: _Conversions) -> None:
-    problem, heads = indexed.problem, steps[len(indexed.steps) + 1 :]
-    heads["machine"] = list(indexed.heads.values())
-    heads["finish"] = heads["free"] = [max(0.0, one.available_at - problem.now) for one in problem.machines]
-    heads["group"] = [conversions.tools.get(machine.tool, 0) for machine in problem.machines]
+    problem, rows = indexed.problem, []
+    for machine in problem.machines:
+        heads, tool = indexed.heads[machine.id], conversions.tools.get(machine.tool, 0)
+        taken = pools.free_times(machine.places_free_at, len(heads))
+        for head, busy_until in zip(heads, taken, strict=True):
+            free = max(problem.now, machine.available_at, busy_until) - problem.now
+            rows.append((head, heads[0], free, free, tool))
+    _fill(steps[len(indexed.steps) + 1 :], ("machine", "station", "finish", "free", "group"), rows)
 
 
 def _options(steps: Records, indexed: Indexed, conversions: _Conversions) -> Records:
-    rows = [(0.0, NONE, 0)]
+    rows, ends = [(0.0, NONE, 0)], [1]
     for lot, step in indexed.steps:
         group = lot.group if step.group is None else step.group
         for machine, minutes in step.process.items():
-            rows.append((minutes, indexed.heads[machine], conversions.row(machine, step.operation, group)))
-    ends = np.cumsum([1, *(len(step.process) for _, step in indexed.steps)])
+            row = conversions.row(machine, step.operation, group)
+            for head in indexed.heads[machine]:
+                rows.append((minutes, head, row))
+        ends.append(len(rows))
     steps["options"][1 : len(ends)], steps["options_end"][1 : len(ends)] = ends[:-1], ends[1:]
     return np.array(rows, records.OPTION)
 
@@ -250,12 +279,13 @@ def _ties(steps: Records, indexed: Indexed) -> tuple[Records, records.Indices]:
 
 def _machines(indexed: Indexed) -> tuple[Records, Records]:
     problem = indexed.problem
-    machines = np.zeros(len(indexed.steps) + 1 + len(problem.machines), records.MACHINE)
+    machines = np.zeros(len(indexed.steps) + 1 + len(indexed.machine_ids), records.MACHINE)
     closures: list[tuple[float, float, bool]] = []
     for machine in problem.machines:
         begin = len(closures)
         closures += _disjoint(machine.closed, problem.now)
-        machines[indexed.heads[machine.id]] = (min(machine.capacity, len(machines)), begin, len(closures))
+        heads = indexed.heads[machine.id]
+        machines[heads.start : heads.stop] = (min(machine.capacity, len(machines)), begin, len(closures))
     reopenings = [(until, until, False) for until in sorted({until for _, until, _ in closures})]
     machines[NONE] = (0, len(closures), len(closures) + len(reopenings))
     closures += reopenings

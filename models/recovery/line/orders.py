@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.recovery.line import pools, stations
 from models.recovery.line.kernels import setup
 from models.recovery.line.kernels.records import (
     CURRENT,
@@ -31,7 +32,7 @@ class Rank(NamedTuple):
     broken: float
     overrun: float
     cost: float
-    """Weighted delay, and the prices of changes and of lost margins."""
+    """Weighted delay, and the prices of late shipments, of changes and of lost margins."""
     moved: float
     disorder: float
 
@@ -41,30 +42,41 @@ class Rank(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """Each machine's order and each window's limit, which together fix a timetable."""
+    """The order of each machine and pool, and each window's limit, which together fix a timetable."""
 
     places: Records
+    seats: Indices
+    """Each use's `previous`."""
     limits: Floats
     rank: Rank
+
+
+class Layout(NamedTuple):
+    """Orders that have not been timed."""
+
+    places: Records
+    seats: Indices
 
 
 def orders_of(net: Network) -> Orders:
     places = np.zeros(int(net.run["steps"][0]) + 1, PLACE)
     for name in PLACE.names or ():
         places[name] = net.steps[name][: len(places)]
-    return Orders(places, net.windows["limit"].copy(), Rank.of(net.totals[CURRENT]))
+    return Orders(
+        places, net.uses["previous"].copy(), net.windows["limit"].copy(), Rank.of(net.totals[CURRENT])
+    )
 
 
 def put(net: Network, orders: Orders) -> None:
-    if not setup.load(net, orders.places, orders.limits):
-        keep_windows(net, orders.places)
+    if not setup.load(net, orders.places, orders.seats, orders.limits):
+        keep_windows(net, Layout(orders.places, orders.seats))
 
 
-def keep_windows(net: Network, places: Records, holds: bool = True) -> Orders:
+def keep_windows(net: Network, layout: Layout, holds: bool = True) -> Orders:
     """Time these orders, and keep as many windows as they can."""
     most = np.ascontiguousarray(net.windows["most"])
-    if not (holds and setup.load(net, places, most) and not net.totals[CURRENT]["broken"]):
-        timed = setup.load(net, places, np.full(len(most), np.inf))
+    if not (holds and setup.load(net, *layout, most) and not net.totals[CURRENT]["broken"]):
+        timed = setup.load(net, *layout, np.full(len(most), np.inf))
         assert timed, "orders made from start times cannot deadlock"
     if holds:
         tighten(net)
@@ -100,16 +112,30 @@ def wanted(indexed: Indexed, slots: Mapping[StepKey, Slot]) -> Wanted:
     return Wanted(np.array(options, np.uint32), np.array(starts), listed)
 
 
-def arrange(net: Network, wish: Wanted, push_weight: float = _NO_PUSHING) -> Records:
+def arrange(net: Network, wish: Wanted, push_weight: float = _NO_PUSHING) -> Layout:
     """Orders that follow the starts. A step with no option goes where it finishes first, from its start."""
-    options, starts = wish.options.copy(), wish.starts.copy()
+    options, starts = stations.choose_places(net, wish.options, wish.starts), wish.starts.copy()
     homeless = np.flatnonzero(options == NONE)[1:].astype(np.uint32)
     if len(homeless):
         turns = _turns(net, np.maximum(starts, net.steps["release"][: len(starts)]))
         homeless = homeless[np.argsort(turns[homeless], kind="stable")]
-        setup.fill(net, _in_order(net, wish), homeless, starts[homeless], push_weight)
+        placed, _ = _in_order(net, wish._replace(options=options))
+        setup.fill(net, placed, homeless, starts[homeless], push_weight)
         options[homeless], starts[homeless] = net.steps["option"][homeless], net.steps["order"][homeless]
-    return _in_order(net, Wanted(options, _turns(net, starts), wish.listed))
+    places, ranks = _in_order(net, Wanted(options, _turns(net, starts), wish.listed))
+    starts = np.round(places["start"], 6)
+    if net.run["pools"][0] and net.steps["floor"].max() > -np.inf:
+        starts = _starts_with_no_pools(
+            net, places
+        )  # a floor gives a tool to the lot that is ready for it first
+    return Layout(places, pools.seats(net, places, starts, ranks))
+
+
+def _starts_with_no_pools(net: Network, places: Records) -> Floats:
+    net.run["pools"] = False
+    setup.load(net, places, np.zeros(0, np.uint32), np.full(len(net.windows), np.inf))
+    net.run["pools"] = True
+    return np.round(net.steps["start"][: len(places)], 6)
 
 
 def _turns(net: Network, starts: Floats) -> Floats:
@@ -123,8 +149,11 @@ def _turns(net: Network, starts: Floats) -> Floats:
     return np.array(turns)
 
 
-def _in_order(net: Network, wish: Wanted) -> Records:
-    """Steps that have one turn on one machine share a load if they can."""
+def _in_order(net: Network, wish: Wanted) -> tuple[Records, Indices]:
+    """Places, and a rank for each step that rises along every machine and route.
+
+    Steps that have one turn on one machine share a load if they can.
+    """
     options, turns, listed = wish
     places = np.zeros(len(options), PLACE)
     places["option"], places["start"] = options, turns
@@ -150,7 +179,9 @@ def _in_order(net: Network, wish: Wanted) -> Records:
         joins.append(shares)
         last, load, size = number, (head, *kind), size + 1 if shares else 1
     places["previous"][ordered], places["joins"][ordered] = previous, joins
-    return places
+    ranks = np.zeros(len(options), np.uint32)
+    ranks[ordered[np.argsort(ticks[ordered], kind="stable")]] = np.arange(len(ordered))
+    return places, ranks
 
 
 def _overlap_depths(net: Network, ticks: Floats) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.recovery.line import orders
 from models.recovery.line.annealing import Annealer, Budget, Cooling, unit_of
-from models.recovery.line.kernels.records import EPSILON, Network
+from models.recovery.line.kernels.records import EPSILON, Floats, Network
 from models.recovery.line.orders import Orders
 from models.recovery.line.settling import rejoin
 
@@ -78,7 +78,7 @@ def _first(run: Annealer, start: Orders, budget: Budget) -> Orders:
 
 def _cool_long(run: Annealer, start: Orders, budget: Budget) -> Orders:
     steps = len(start.places)
-    due = int((run.net.steps["due"] < np.inf).sum())
+    due = int((_promised(run.net) < np.inf).sum())
     reach = steps / due  # where only a lot's last step is due, delaying any other costs as much
     work = _expected_work(budget) / steps
     hot = max(_FIRST.hot, _LONG.hot * min(1.0, work / _LEAST_LONG_WORK))
@@ -113,17 +113,19 @@ def _press(run: Annealer, start: Orders, cooling: Cooling, budget: Budget) -> Or
     """Mark up a few late lots for a while, which passes their delay on to lots that may have slack."""
     steps = run.net.steps
     orders.put(run.net, start)
-    late = np.flatnonzero(steps["finish"] > steps["due"] + EPSILON)
-    late = late[steps["weight"][late] > 0]
+    late = np.flatnonzero(steps["finish"] > _promised(run.net) + EPSILON)
+    late = late[(steps["weight"] + steps["ship_price"])[late] > 0]
     if not len(late) or (start.rank.broken and run.random.integers(2)):
         return run.cool(start, cooling, budget)
-    weights, lots = steps["weight"].copy(), np.cumsum(steps["before"] == 0)
+    weights, prices = steps["weight"].copy(), steps["ship_price"].copy()
+    lots = np.cumsum(steps["before"] == 0)
     for step in run.random.choice(late, 1 + run.random.integers(_MOST_MARKED)):
         marked = lots == lots[step]
         markup = _MARKED_UNITS * unit_of(run.net) / max(steps["cost"][marked].sum(), 1.0)
         steps["weight"][marked] = weights[marked] * max(_MARKUP, markup)
+        steps["ship_price"][marked] = prices[marked] * max(_MARKUP, markup)
     run.cool(start, replace(cooling, cold=cooling.hot / 2), Budget(budget.work / 3, budget.deadline))
-    steps["weight"] = weights
+    steps["weight"], steps["ship_price"] = weights, prices
     rest = Budget(budget.work * 2 / 3, budget.deadline)
     return run.cool(orders.orders_of(run.net), replace(cooling, hot=cooling.hot / 2), rest)
 
@@ -143,8 +145,13 @@ def _any_cooling(run: Annealer, temperatures: tuple[float, float]) -> Cooling:
 
 def _crowded(net: Network, best: Orders) -> bool:
     orders.put(net, best)
-    late = (net.steps["finish"] > net.steps["due"] + EPSILON).sum()
-    return bool(late > _CROWDED * (net.steps["due"] < np.inf).sum())
+    promised = _promised(net)
+    return bool((net.steps["finish"] > promised + EPSILON).sum() > _CROWDED * (promised < np.inf).sum())
+
+
+def _promised(net: Network) -> Floats:
+    """When each step is first late: for its due time, or for its ship date."""
+    return np.minimum(net.steps["due"], net.steps["ship"])
 
 
 def _on_time(found: Orders) -> bool:

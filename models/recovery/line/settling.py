@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.recovery.line import orders
+from models.recovery.line import orders, stations
 from models.recovery.line.annealing import unit_of
 from models.recovery.line.kernels import calm
 from models.recovery.line.kernels.records import EPSILON, PRICES, Indices, Network, Records
@@ -40,7 +40,7 @@ def rejoin(net: Network, found: Orders) -> Orders:
     Far from the delay the search drifts among equal plans, into tangles that no single step can leave.
     """
     steps = net.steps[: len(found.places)]
-    homes = _home_options(net, steps)
+    homes = stations.home_options(net)
     times = np.unique(steps["planned"][homes > 0])
     in_order = _places_in_loads(found.places)
     best, low, high = found, 0, len(times)
@@ -57,15 +57,6 @@ def rejoin(net: Network, found: Orders) -> Orders:
         else:
             low = middle + 1
     return best
-
-
-def _home_options(net: Network, steps: Records) -> Indices:
-    """Each step's option on its planned machine, or `NONE`."""
-    homes = np.zeros(len(steps), np.uint32)
-    for offset in range(int((steps["options_end"] - steps["options"]).max())):
-        options = np.minimum(steps["options"] + offset, np.maximum(steps["options_end"], 1) - 1)
-        homes = np.where(net.options["machine"][options] == steps["home"], options, homes)
-    return homes
 
 
 def _places_in_loads(places: Records) -> Indices:

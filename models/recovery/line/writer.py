@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.recovery.line.explain import SAME_MINUTES, Explainer, timed_rows
+from models.recovery.line.explain import Explainer
 from models.recovery.line.kernels.records import Network, Records
 from models.recovery.line.network import Indexed
+from models.recovery.line.timeline import SAME_MINUTES, Timeline
+from models.recovery.line.units import units_held
 from models.recovery.line_checker import check_line_plan
 from models.recovery.plan import LinePlan, SolverReport, StepAssignment, StepViolation
 
@@ -23,12 +25,17 @@ class Writer:
     failed: set[int]
 
     def plan(self, net: Network, report: SolverReport) -> LinePlan:
-        indexed, rows = self.indexed, timed_rows(net.steps)
-        explainer = Explainer(indexed, net, rows, self.waiting, self.failed)
+        indexed, line = self.indexed, Timeline(net)
+        rows, explainer = line.rows, Explainer(indexed, net, line, self.waiting, self.failed)
+        units = units_held(indexed, net, line, self._time)
         placed: dict[int, StepAssignment] = {}
-        total = weighted = 0.0
-        for machine, head in indexed.heads.items():
-            for number in explainer.queue(head):
+        total = weighted = ship_cost = 0.0
+        for machine in indexed.problem.machines:
+            heads = indexed.heads[machine.id]
+            queue = [number for head in heads for number in line.queue(head)]
+            if len(heads) > 1:
+                queue.sort(key=lambda number: round(rows[number].start, 5))
+            for number in queue:
                 row, (_, step), (lot, operation, visit) = (
                     rows[number],
                     indexed.steps[number - 1],
@@ -39,11 +46,13 @@ class Writer:
                     start = float(step.planned.start)
                 delay = 0.0 if step.due is None else max(0.0, round(finish - step.due, 6))
                 total, weighted = total + delay, weighted + row.weight * delay
+                if step.ship_date is not None:
+                    ship_cost += step.ship_price * max(0.0, round(finish - step.ship_date, 6))
                 held_for = explainer.held_for(number)
                 reason = explainer.reason(number, held_for)
                 placed[number] = StepAssignment(
                     lot,
-                    machine,
+                    machine.id,
                     start,
                     finish,
                     delay,
@@ -51,6 +60,8 @@ class Writer:
                     operation=operation,
                     visit=visit,
                     held_for=held_for,
+                    place=row.machine - heads[0] + 1 if machine.places > 1 else None,
+                    units=units.get(number, ()),
                 )
         waiting = self.waiting[1 : len(placed) + 1]
         plan = LinePlan(
@@ -59,8 +70,9 @@ class Writer:
             weighted_delay_minutes=round(weighted, 6),
             wait_delay_minutes=round(float(np.maximum(0, waiting["finish"] - waiting["due"]).sum()), 4),
             violations=tuple(self._violations(net, placed, explainer)),
-            moved_lots=sum(0 < rows[number].home != rows[number].machine for number in placed),
+            moved_lots=sum(map(line.is_moved, placed)),
             solver=report,
+            ship_cost_minutes=round(ship_cost, 6),
         )
         check_line_plan(indexed.problem, plan)
         return plan

@@ -3,6 +3,7 @@
 import math
 
 from models.recovery.jit import entry, inlined, inner, int64, single_use, uint32
+from models.recovery.line.kernels.agenda import leader
 from models.recovery.line.kernels.journal import compare, copy_totals, folded, keep, undo
 from models.recovery.line.kernels.moves import (
     any_option,
@@ -16,8 +17,18 @@ from models.recovery.line.kernels.moves import (
 )
 from models.recovery.line.kernels.places import below, uniform
 from models.recovery.line.kernels.pointers import opened
-from models.recovery.line.kernels.records import BEST, CURRENT, EPSILON, NONE, Floats, Network, Records
-from models.recovery.line.kernels.timetable import leader, ready_time, retime
+from models.recovery.line.kernels.pools import holder
+from models.recovery.line.kernels.records import (
+    BEST,
+    CURRENT,
+    EPSILON,
+    NONE,
+    Floats,
+    Indices,
+    Network,
+    Records,
+)
+from models.recovery.line.kernels.timetable import ready_time, retime
 
 SHIFT, CARRY, SWAP, SWAP_LOTS, BLOCK, EXCHANGE, REINSERT, HOME, LIMIT = range(9)
 """Places in the list of the moves' shares."""
@@ -37,6 +48,7 @@ _RIVAL, _AROUND_RIVAL = 0.7, 0.7
 def anneal(
     network: Network,
     best: Records,
+    seats: Indices,
     limits: Floats,
     shares: Floats,
     temperature: float,
@@ -67,7 +79,7 @@ def anneal(
         if _move(net, kind, index) and retime(net, ceiling) and folded(net.totals, CURRENT) <= ceiling:
             keep(net)
             if compare(net.totals[CURRENT], net.totals[BEST]) < 0:
-                save(net, best, limits)
+                save(net, best, seats, limits)
         else:
             undo(net)
 
@@ -96,7 +108,7 @@ def _change_a_limit(net: Network, index: int) -> bool:
 
 
 @inner
-def save(net: Network, best: Records, limits: Floats) -> None:
+def save(net: Network, best: Records, seats: Indices, limits: Floats) -> None:
     for index in range(1, net.run[0].steps + 1):
         step, place = net.steps[index], best[index]
         place.start, place.option, place.previous, place.joins = (
@@ -105,6 +117,8 @@ def save(net: Network, best: Records, limits: Floats) -> None:
             step.previous,
             step.joins,
         )
+    for number in range(len(seats)):
+        seats[number] = net.uses[number].previous
     for index in range(len(limits)):
         limits[index] = net.windows[index].limit
     copy_totals(net.totals[CURRENT], net.totals[BEST])
@@ -163,5 +177,7 @@ def _waits_for(net: Network, index: int) -> int:
     while member != NONE:
         if member != index and ready_time(net, member) >= step.start - EPSILON:
             return member
+        if net.run[0].pools and holder(net, member) != NONE:
+            return holder(net, member)
         member = steps[member].next if steps[steps[member].next].joins else NONE
     return previous

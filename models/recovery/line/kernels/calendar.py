@@ -40,9 +40,11 @@ def reopens(net: Network, earliest: float, latest: float) -> bool:
 
 
 @entry
-def first_start(closures: Records, machines: Records, head: int, start: float, minutes: float) -> float:
+def first_run(
+    closures: Records, machines: Records, head: int, start: float, minutes: float
+) -> tuple[float, float]:
     """`fit`, for Python."""
-    return fit(address(closures), machines[head], start, minutes)[0]
+    return fit(address(closures), machines[head], start, minutes)
 
 
 @inner

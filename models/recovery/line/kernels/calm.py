@@ -3,11 +3,13 @@
 import numpy as np
 
 from models.recovery.jit import entry, inlined, inner, single_use, uint32
-from models.recovery.line.kernels.journal import SAME, compare, folded, keep, undo
+from models.recovery.line.kernels.agenda import leader, request
+from models.recovery.line.kernels.journal import SAME, compare, folded, is_moved, keep, undo
 from models.recovery.line.kernels.places import has_room, last_of_load, link, option_on, place_near, unlink
 from models.recovery.line.kernels.pointers import opened
+from models.recovery.line.kernels.pools import seat_load
 from models.recovery.line.kernels.records import CURRENT, EPSILON, KEPT, NO, NONE, YES, Indices, Network
-from models.recovery.line.kernels.timetable import leader, ready_time, request, retime, set_limit
+from models.recovery.line.kernels.timetable import ready_time, retime, set_limit
 
 _MARGIN_SHARES = (1.0, 0.5, 0.25)
 """A window gets the largest of these parts of the margin that is free."""
@@ -80,7 +82,9 @@ def restore_times(network: Network, latest_first: Indices, reorder: bool) -> Non
         step = steps[index]
         if step.start < step.planned - EPSILON:
             _try_floor(net, index, step.planned)
-        as_planned = step.machine == step.home and abs(step.start - step.planned) <= EPSILON
+        as_planned = (
+            not is_moved(steps, step.machine, step.home) and abs(step.start - step.planned) <= EPSILON
+        )
         if reorder and step.home and not as_planned:
             _try_planned_slot(net, index)
         if step.start < step.planned - EPSILON:
@@ -151,6 +155,8 @@ def _try_floor(net: Network, index: int, floor: float) -> bool:
     step = net.steps[index]
     before, step.floor = step.floor, floor
     request(net, index, NO)
+    if net.run[0].pools:
+        seat_load(net, index, floor)
     if _keep_if_free(net, NONE):
         return True
     step.floor = before

@@ -5,6 +5,8 @@ from models.recovery.line.kernels.records import CURRENT, KEPT, PRICES, Network,
 
 SAME = 1e-5
 """Totals closer than this are equal. Sums that are kept up move by move gather a little noise."""
+_OTHER_PLACE = 0.5
+"""The disorder of another place of its machine, where it may be in the way of a step that goes back."""
 
 
 @inlined
@@ -31,6 +33,25 @@ def note_links(net: Network, index: int) -> None:
 
 
 @inlined
+def note_use(net: Network, number: int) -> None:
+    use, run = net.uses[number], net.run[0]
+    if not use.noted:
+        use.noted = True
+        use.was_begin, use.was_end, use.was_gate = use.begin, use.end, use.gate
+        use.was_takes, use.was_previous, use.was_next = use.takes, use.previous, use.next
+        for unit in range(use.units, use.units + use.count):
+            net.units[unit].was_free = net.units[unit].free
+        net.uses[run.noted].journal = number
+        run.noted += 1
+
+
+@inlined
+def is_moved(steps: Records, machine: int, home: int) -> bool:
+    """Another place of the same machine is no move."""
+    return machine != home and steps[machine].station != steps[home].station
+
+
+@inlined
 def take_option(step: Record, option: Record) -> None:
     step.machine, step.minutes = option.machine, option.minutes
     step.conversions = option.conversions
@@ -42,12 +63,14 @@ def price_place(steps: Records, index: int) -> None:
     step = steps[index]
     step.price = step.disorder = 0.0
     step.leads = not step.joins
-    if step.home and step.machine != step.home:
+    if step.home and is_moved(steps, step.machine, step.home):
         step.price = step.move_price
     elif step.home and steps[step.previous].planned > step.planned:
         # The small second term shows the search the way back, where the count alone is flat.
         gap = steps[step.previous].planned - step.planned
         step.price, step.disorder = step.order_price, 1.0 + gap / (gap + 10_000.0)
+    elif step.home and step.machine != step.home:
+        step.disorder = _OTHER_PLACE
 
 
 @inner
@@ -62,7 +85,9 @@ def keep(net: Network) -> None:
     for entry in range(run.limited):
         window = net.windows[net.lists[entry].limited]
         window.was_limit = window.limit
-    run.timed = run.relinked = run.limited = 0
+    for entry in range(run.noted):
+        net.uses[net.uses[entry].journal].noted = False
+    run.timed = run.relinked = run.limited = run.noted = 0
     copy_totals(net.totals[CURRENT], net.totals[KEPT])
 
 
@@ -92,7 +117,14 @@ def undo(net: Network) -> None:
     for entry in range(run.limited):
         window = net.windows[net.lists[entry].limited]
         window.limit = window.was_limit
-    run.queued = run.falling = run.pending = run.timed = run.relinked = run.limited = 0
+    for entry in range(run.noted):
+        use = net.uses[net.uses[entry].journal]
+        use.noted = False
+        use.begin, use.end, use.gate = use.was_begin, use.was_end, use.was_gate
+        use.takes, use.previous, use.next = use.was_takes, use.was_previous, use.was_next
+        for unit in range(use.units, use.units + use.count):
+            net.units[unit].free = net.units[unit].was_free
+    run.queued = run.falling = run.pending = run.timed = run.relinked = run.limited = run.noted = 0
     copy_totals(net.totals[KEPT], net.totals[CURRENT])
 
 

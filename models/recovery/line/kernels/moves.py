@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.recovery.jit import inlined, inner, int64, single_use, uint32
+from models.recovery.line.kernels.agenda import leader
 from models.recovery.line.kernels.places import (
     below,
     has_room,
@@ -11,11 +12,13 @@ from models.recovery.line.kernels.places import (
     option_on,
     place_best,
     place_near,
+    take_turn,
     uniform,
     unlink,
 )
+from models.recovery.line.kernels.pools import holder
 from models.recovery.line.kernels.records import EPSILON, NO, NONE, YES, Network
-from models.recovery.line.kernels.timetable import leader, ready_time, set_limit
+from models.recovery.line.kernels.timetable import ready_time, set_limit
 
 _MOST_RETRIES = 3
 """How often a lot's steps are placed again, later, when they leave a window too long."""
@@ -37,6 +40,8 @@ _RECLAIM = 0.8
 """A lot that is put back tries again for a window that it had lost."""
 _AHEAD = 0.6
 """A block goes before the load that it was aimed at, and not after."""
+_JUMP, _OTHER_TURN = 0.25, 0.6
+"""A step takes its turn in its pools before the step that it waits for, or else later than it could."""
 _EITHER = 0.5
 _GIVE_UP, _IN_PART = 0.2, 0.4
 """A window that holds a step is given up. One that is lost, or has its margin, is changed only in part."""
@@ -80,7 +85,13 @@ def shift(net: Network, index: int, carry: bool) -> bool:
     time = _any_time(net, index, ready)
     unlink(net, index)
     place_near(net, index, any_option(net, index), time, ready, uniform(net) < _JOIN)
-    if _stayed(net, index):
+    if step.uses_end > step.uses:  # its turn in its pools may change, even if its place does not
+        chance, rival = uniform(net), holder(net, index)
+        if chance < _JUMP and rival != NONE:
+            take_turn(net, index, steps[rival].order)
+        elif chance < _OTHER_TURN:
+            take_turn(net, index, time)
+    elif _stayed(net, index):
         return False
     if step.after != NONE and (carry or step.start >= steps[step.after].finish):
         reinsert(net, step.after, NONE, -np.inf)

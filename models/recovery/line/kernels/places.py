@@ -106,6 +106,17 @@ def link(net: Network, index: int, option: int, previous: int, joins: bool, read
     net.run[0].work += 1
 
 
+@inlined
+def take_turn(net: Network, index: int, time: float) -> None:
+    """A step that was just linked takes its turn as near to this time as its machine and route allow."""
+    step = net.steps[index]
+    for later in (step.next, step.after):
+        if later != NONE:
+            time = min(time, net.steps[later].order - _NUDGE)
+    if not step.joins:
+        step.order = max(time, max(net.steps[step.previous].order, net.steps[step.before].order) + _NUDGE)
+
+
 @inner
 def place_near(net: Network, index: int, option: int, time: float, ready: float, join: bool) -> None:
     """Put a step before the first load whose middle is past `time`, or in the nearest load that takes it."""

@@ -1,4 +1,4 @@
-"""Arrays as bare addresses. Numba passes an array as seven words, and a network has eleven of them.
+"""Arrays as bare addresses. Numba passes an array as seven words, and a network has thirteen of them.
 
 With addresses, calls between kernels are cheaper and there is less code to compile. Rows are not counted,
 and the caller keeps the arrays alive.
@@ -62,6 +62,8 @@ def opened(net: Network) -> Network:
         address(net.windows),
         address(net.links),
         address(net.conversions),
+        address(net.uses),
+        address(net.units),
         address(net.queue),
         address(net.lists),
         address(net.totals),

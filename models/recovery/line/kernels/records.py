@@ -38,7 +38,7 @@ STEP = _record(
     """,
     indices="""
         previous next machine option conversions before after group recipe home overlap_on overlap_after
-        options options_end parents children opens closes links_end
+        options options_end parents children opens closes links_end uses uses_end station
         was_previous was_next was_option
     """,
     flags="joins was_joins queued falling timed relinked placed tied",
@@ -46,6 +46,8 @@ STEP = _record(
 """
 - `previous` and `next` are its neighbours on its machine, and `before` and `after` those on its route.
   `joins` puts it in the load of `previous`. `machine` and `home` are heads.
+- A machine with several places has a head for each. A head's `station` is the first of them.
+- `uses` and `uses_end` cut its part of `Network.uses`.
 - `free` is when it and all before it on its machine have finished.
 - `hold` is the least finish that its windows ask for, and `floor` a least start that keeps it calm.
 - `order` is its turn in retiming: its start in the last timetable that was kept.
@@ -62,6 +64,25 @@ OPTION = _record(floats="minutes", indices="machine conversions")
 MACHINE = _record(floats="", indices="capacity closures closures_end")
 CLOSURE = _record(floats="start until", flags="pause")
 
+USE = _record(
+    floats="begin end gate was_begin was_end was_gate",
+    indices="step pool amount takes count units previous next was_takes was_previous was_next journal",
+    flags="converts noted",
+)
+"""A step's claim on a pool: for its run or, if it `converts`, for the conversion before it.
+
+`Network.uses` has a blank row, then a head for each pool, then the uses. `previous` and `next` give the
+order in which a pool is handed out.
+
+- `amount` is what the step needs. It `takes` less if its load has that already, or needs no conversion.
+- `Network.units`, from `units` on, says when each of the pool's `count` units comes free after this use,
+  soonest first.
+- `gate` is when its units come free, if it had to wait for that.
+- `journal` is a scratch list, of the uses that are `noted`.
+"""
+
+UNIT = _record(floats="free was_free")
+
 WINDOW = _record(floats="most limit was_limit", counts="raised", indices="opener closer", flags="pending")
 """The wait is kept within `limit`: less than `most` for a margin, and more for a window that is lost."""
 
@@ -72,8 +93,10 @@ CURRENT, KEPT, BEST, PRICES = range(4)
 
 RUN = _record(
     floats="margin margin_price hope",
-    counts="random work steps rows windows queued falling timed relinked pending limited critical rounds",
-    flags="closures calming",
+    counts="""
+        random work steps rows windows queued falling timed relinked pending limited noted critical rounds
+    """,
+    flags="closures pools calming",
 )
 """
 - `work` counts the steps timed so far. The counts from `queued` to `critical` are the lengths of lists.
@@ -99,6 +122,8 @@ class Network(NamedTuple):
     windows: Records
     links: Indices
     conversions: Floats
+    uses: Records
+    units: Records
     queue: Records
     lists: Records
     totals: Records

@@ -3,7 +3,8 @@
 import numpy as np
 
 from models.recovery.jit import entry, inlined, inner, single_use, uint32
-from models.recovery.line.kernels.journal import compare, keep, price_place, take_option, undo
+from models.recovery.line.kernels.agenda import request
+from models.recovery.line.kernels.journal import compare, is_moved, keep, price_place, take_option, undo
 from models.recovery.line.kernels.places import place_best
 from models.recovery.line.kernels.pointers import opened
 from models.recovery.line.kernels.records import (
@@ -17,7 +18,7 @@ from models.recovery.line.kernels.records import (
     Network,
     Records,
 )
-from models.recovery.line.kernels.timetable import ready_time, request, retime, set_limit
+from models.recovery.line.kernels.timetable import ready_time, retime, set_limit, spread
 
 _TICKS = 600
 """To a minute. Both seconds and hundredths are whole numbers of them."""
@@ -48,7 +49,20 @@ def _link_all(net: Network, places: Records) -> None:
             totals.cost += step.price
             totals.loads += step.leads
             totals.disorder += step.disorder
-            totals.moved += step.home != NONE and step.machine != step.home
+            totals.moved += step.home != NONE and is_moved(steps, step.machine, step.home)
+
+
+@single_use
+def _link_uses(net: Network, seats: Indices) -> None:
+    for number in range(len(seats)):
+        net.uses[number].next = NONE
+    for number in range(len(seats)):
+        use = net.uses[number]
+        if use.step != NONE:
+            use.previous, use.begin = seats[number], -np.inf
+            net.uses[use.previous].next = number
+            for unit in range(use.units, use.units + use.count):
+                net.units[unit].free = -np.inf
 
 
 @entry
@@ -65,17 +79,18 @@ def fill(
 
 
 @entry
-def load(network: Network, places: Records, limits: Floats) -> bool:
+def load(network: Network, places: Records, seats: Indices, limits: Floats) -> bool:
     """Time a plan from nothing. False if its orders cannot keep these limits."""
     net = opened(network)
     _link_all(net, places)
+    _link_uses(net, seats)
     for index in range(len(limits)):
         net.windows[index].limit = net.windows[index].was_limit = limits[index]
     for index in range(1, net.run[0].steps + 1):
         step = net.steps[index]
         step.start = step.finish = step.free = -np.inf
         request(net, uint32(index), NO)
-    if retime(net, np.inf):
+    if spread(net, np.inf):
         keep(net)
         return True
     undo(net)

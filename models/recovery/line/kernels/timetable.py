@@ -7,9 +7,11 @@ step that closes its window starts sooner.
 
 import numpy as np
 
-from models.recovery.jit import inlined, inner, single_use, uint32
+from models.recovery.jit import inlined, inner, single_use
+from models.recovery.line.kernels.agenda import dequeue, enqueue, request
 from models.recovery.line.kernels.calendar import fit, reopens, start_to_finish_at
-from models.recovery.line.kernels.journal import folded, note_times, price_place
+from models.recovery.line.kernels.journal import folded, is_moved, note_times, price_place
+from models.recovery.line.kernels.pools import seat_placed, sort_uses, take_units, wait_for_units
 from models.recovery.line.kernels.records import CURRENT, EPSILON, NO, NONE, YES, Network, Record
 
 _SLACK = 2e-9
@@ -17,19 +19,14 @@ _SLACK = 2e-9
 _FROZEN_STEP = 1e4
 """Pushing a frozen step counts as this many broken windows."""
 _CLOSURE_ROUNDS, _EXACT_CLOSURE_ROUNDS = 3, 400
-"""Holds may need extra rounds to get past a closed period. The search gives up sooner."""
+"""Holds may need extra rounds to get past a closed period, or to another unit of a pool.
+
+The search gives up sooner.
+"""
 _DETOURS = 12
 """More turns back in time than this, on top of two for each moved step, mean that the orders deadlock."""
 _TURNS, _EXACT_TURNS = 30, 3_000
 """For each step: a last guard, so that retiming always ends."""
-
-
-@inlined
-def leader(net: Network, index: int) -> int:
-    """The first step of its load."""
-    while net.steps[index].joins:
-        index = net.steps[index].previous
-    return index
 
 
 @inlined
@@ -42,55 +39,6 @@ def ready_time(net: Network, index: int) -> float:
         for link in range(step.parents, step.children):
             ready = max(ready, steps[net.links[link]].finish + step.wait)
     return ready
-
-
-@inlined
-def enqueue(net: Network, index: int, falling: bool) -> None:
-    """Ask for its load to be timed again. `falling` says that it may come out sooner."""
-    index = leader(net, index)
-    step, run, queue = net.steps[index], net.run[0], net.queue
-    if falling and not step.falling:
-        step.falling = True
-        run.falling += 1
-    if step.queued:
-        return
-    step.queued = True
-    place = uint32(run.queued)
-    run.queued += 1
-    while place > 0:
-        parent = uint32((place - 1) >> 1)
-        if queue[parent].order <= step.order:
-            break
-        queue[place].order, queue[place].step = queue[parent].order, queue[parent].step
-        place = parent
-    queue[place].order, queue[place].step = step.order, index
-
-
-@inner
-def request(net: Network, index: int, falling: bool) -> None:
-    """`enqueue`, for callers that are too rare to be worth a copy of it."""
-    enqueue(net, index, falling)
-
-
-@inlined
-def _dequeue(net: Network) -> int:
-    run, queue = net.run[0], net.queue
-    first = queue[0].step
-    run.queued -= 1
-    size = uint32(run.queued)
-    order, index = queue[size].order, queue[size].step
-    place, child = uint32(0), uint32(1)
-    while child < size:
-        child = uint32(child + (queue[uint32(child + 1)].order < queue[child].order))
-        if queue[child].order >= order:
-            break
-        queue[place].order, queue[place].step = queue[child].order, queue[child].step
-        place, child = child, uint32(2 * child + 1)
-    queue[place].order, queue[place].step = order, index
-    step = net.steps[first]
-    run.falling -= step.falling
-    step.queued = step.falling = False
-    return leader(net, first)  # it may have joined a load since it was queued
 
 
 @inner
@@ -125,10 +73,12 @@ def retime(net: Network, ceiling: float) -> bool:
     run = net.run[0]
     _queue_relinked(net)
     may_fall = run.falling > 0
-    if not _spread(net, ceiling):
+    if not spread(net, ceiling):
+        return False
+    if run.pools and sort_uses(net) and not spread(net, ceiling):
         return False
     if run.closures and may_fall and folded(net.totals, CURRENT) <= ceiling and _let_go_at_closures(net):
-        return _spread(net, np.inf)
+        return spread(net, np.inf)
     return True
 
 
@@ -144,10 +94,11 @@ def _let_go_at_closures(net: Network) -> bool:
 
 
 @inner
-def _spread(net: Network, ceiling: float) -> bool:
+def spread(net: Network, ceiling: float) -> bool:
+    """Time the loads that are queued, and all that changes with them."""
     run = net.run[0]
     patient = ceiling == np.inf
-    spare_rounds = 1 + run.closures * (_EXACT_CLOSURE_ROUNDS if patient else _CLOSURE_ROUNDS)
+    spare_rounds = 1 + (run.closures | run.pools) * (_EXACT_CLOSURE_ROUNDS if patient else _CLOSURE_ROUNDS)
     most_detours = _DETOURS + 2 * run.relinked
     most_work = run.work + (run.steps + 10) * (_EXACT_TURNS if patient else _TURNS)
     reached = last = -np.inf
@@ -167,7 +118,7 @@ def _spread(net: Network, ceiling: float) -> bool:
             detours += order < last and not patient
             if detours > most_detours or run.work > most_work:
                 return False
-        last = -np.inf if _time_load(net, _dequeue(net)) else order
+        last = -np.inf if _time_load(net, dequeue(net)) else order
         if folded(net.totals, CURRENT) > ceiling + run.falling * run.hope:
             return False
     return True
@@ -194,8 +145,10 @@ def _queue_relinked(net: Network) -> None:
             request(net, index, YES)
         if step.placed:
             if step.home:
-                was_moved = net.options[step.was_option].machine != step.home
-                totals.moved += 1.0 * (step.machine != step.home) - 1.0 * was_moved
+                was_moved = is_moved(steps, net.options[step.was_option].machine, step.home)
+                totals.moved += 1.0 * is_moved(steps, step.machine, step.home) - 1.0 * was_moved
+            if step.uses_end > step.uses:
+                seat_placed(net, index)
             _announce(net, step, step.finish < step.was_finish)
 
 
@@ -243,6 +196,9 @@ def _time_load(net: Network, first: int) -> bool:
         index = step.next
     last = step
     start = max(start, previous.free + conversion - overlap)
+    converts_from = 0.0
+    if run.pools:
+        start, converts_from = wait_for_units(net, first, start, previous.free - overlap, conversion)
     if run.closures:
         machine = net.machines[lead.machine]
         if hold > start:
@@ -251,6 +207,8 @@ def _time_load(net: Network, first: int) -> bool:
     else:
         start = max(start, hold - minutes)
         finish = start + minutes
+    if run.pools:
+        take_units(net, first, start, finish, converts_from, conversion)
     free = max(finish, previous.free)
     if last.next != NONE and (free != last.free or start != last.start or relinked):
         enqueue(net, last.next, free < last.free)

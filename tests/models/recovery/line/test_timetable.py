@@ -17,24 +17,26 @@ from models.recovery.line.solve import timed
 from models.recovery.options import SolveOptions
 from models.recovery.problem import ClosedPeriod, LineProblem, Machine, RoutedLot, Slot, Step, TimeWindow
 from models.recovery.solve import solve
+from tests.models.recovery.line.shared import shared_line
 from tests.models.recovery.line.tiny import tiny_line
 
 ONE_MOVE = Budget(1, Deadline())
 
 
+@pytest.mark.parametrize("line", [tiny_line, shared_line])
 @pytest.mark.parametrize("steps", [6, 14, 40])
-def test_the_totals_after_any_move_are_those_of_a_full_recomputation(steps):
+def test_the_totals_after_any_move_are_those_of_a_full_recomputation(steps, line):
     kept = 0
     for seed in range(25):
         options = SolveOptions(min_gain_minutes=seed % 3, margin_minutes=2, margin_price=seed % 2)
-        indexed, net = build_network(tiny_line(seed, steps), options)
+        indexed, net = build_network(line(seed, steps), options)
         state = orders.keep_windows(net, orders.arrange(net, orders.wanted(indexed, {})))
         run, fresh = Annealer(net, np.random.SeedSequence(seed)), copy_network(net)
         for turn in range(120):
             # Some turns make many moves, since a fault may need what an earlier move left behind.
             run.cool(state, Cooling(5, 5), ONE_MOVE if turn % 4 else Budget(2_000, Deadline()))
             before, state = state, orders.orders_of(run.net)
-            assert setup.load(fresh, state.places, state.limits), (seed, turn)
+            assert setup.load(fresh, state.places, state.seats, state.limits), (seed, turn)
             assert list(Rank.of(fresh.totals[CURRENT])) == pytest.approx(list(state.rank), abs=1e-3), (
                 seed,
                 turn,

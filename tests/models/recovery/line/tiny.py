@@ -211,14 +211,19 @@ class Oracle:
                 return times
         return None
 
-    def _unblocked(self, name, queue, load, times):
+    def _machine_free(self, name, queue, load, times):
+        """When the load's conversion may begin, and from which tool."""
         machine, earlier = self.machines[name], queue[: queue.index(load)]
         last = earlier[-1] if earlier else (None,)
         tool = self.steps[last[-1]].group if earlier else machine.tool
         free = max(self.problem.now, machine.available_at, *(times[other[0]][1] for other in earlier))
         overlaps = (self.steps[key].overlap for key in load)
         free -= max((o.minutes for o in overlaps if o and o.machine == name and o.after in last), default=0)
-        limits = [times[last[0]][0]] if earlier else []
+        return free, tool
+
+    def _unblocked(self, name, queue, load, times):
+        free, tool = self._machine_free(name, queue, load, times)
+        limits = [times[other[0]][0] for other in queue[: queue.index(load)]]
         for key in load:
             step = self.steps[key]
             limits += [self.release[key], free + self._conversion(name, tool, step)]
