@@ -203,6 +203,12 @@ class Schedule:
         return self._windows.get(lot, [])
 
     @cached_property
+    def shipments(self) -> list[ScheduledStep]:
+        """The steps with which lots that have a ship date leave the line."""
+        last = (route[-1] for lot, route in self.routes.items() if lot not in self.children)
+        return [step for step in last if step.ship_date is not None]
+
+    @cached_property
     def loads(self) -> dict[str, list[list[ScheduledStep]]]:
         """Each machine's loads in order. A lot that runs alone is a load of one."""
         return {

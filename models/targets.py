@@ -1,10 +1,25 @@
 """What counts as late: each step's due time and weight, and each lot's ship date."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from models.line import Line
 from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LineCommand
+
+
+@dataclass(frozen=True, slots=True)
+class LateOrder:
+    order: str
+    """The lot's id, for a lot with no order."""
+    lots: tuple[str, ...]
+    """Those that are late or at risk, worst first. The fields below, but `probability`, are the first's."""
+    ship_date: float
+    finish: float
+    late_minutes: float
+    """0 for an order that is only at risk."""
+    probability: float
+    cause: str
 
 
 class Targets:

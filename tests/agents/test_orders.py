@@ -109,7 +109,7 @@ def test_a_cancelled_lot_ends_its_run_and_stays_out_of_every_later_schedule():
     assert shift.steps("X") == [("running", "A1", 10, 40)]
     shift.play(move(40, "X", "finish"), command("cancel", "Y", 41))
     shift.play(*to_parts(LINE, schedule_of(LINE, *ROWS, ("Z", "A2", 50, 60)), T0 + 42), 600)
-    assert (shift.risks, [len(restored(shift).route(lot)) for lot in "XY"]) == ([], [1, 0])
+    assert (shift.risks, list(map(len, map(restored(shift).route, "XY")))) == ([], [1, 0])
     shift.play(command("weight", "Y", 600, weight=2), command("add", "Y", 601, group="G"))
     assert [letter["reason"] for letter in shift.dead_letters] == ["lot Y has been cancelled"]
     assert shift.steps("Y")[0][2] == 601
