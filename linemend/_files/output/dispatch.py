@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, time
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 from typing import Any, BinaryIO
 from zoneinfo import ZoneInfo
@@ -68,9 +68,9 @@ def dispatch_rows(
         queues.setdefault((entry["line"], entry["machine"]), []).append(entry)
     told, zone = _told_by(plans), ZoneInfo(timezone)
     lots = {entry["lot"] for queue in queues.values() for entry in queue}
-    rows = []
+    rows, loads = [], count(1)
     for queue in queues.values():
-        for entry in _in_turn(queue):
+        for entry in _in_turn(queue, schedule, loads):
             key = entry["lot"], entry["operation"], entry["visit"]
             step = schedule and schedule.step(*key)
             cells = (
@@ -121,12 +121,20 @@ def _told_by(plans: Iterable[RecoveryPlan]) -> dict[tuple[str, str, int], Entry]
     return told
 
 
-def _in_turn(queue: list[Entry]) -> Iterator[Entry]:
-    """One machine's steps. The lots of a load share a position."""
-    ordered = sorted(queue, key=lambda entry: entry["start"])
-    loads = groupby(ordered, key=lambda entry: (entry["operation"], entry["start"], entry["finish"]))
-    for position, (_, load) in enumerate(loads, 1):
-        yield from (entry | {"position": position} for entry in load)
+def _in_turn(queue: list[Entry], schedule: Schedule | None, loads: Iterator[int]) -> Iterator[Entry]:
+    """One machine's steps. The lots of a load share a position, and a number from `loads`."""
+    ordered, tool = sorted(queue, key=lambda entry: entry["start"]), None
+    runs = groupby(ordered, key=lambda entry: (entry["operation"], entry["start"], entry["finish"]))
+    for position, ((operation, _, _), run) in enumerate(runs, 1):
+        members = list(run)
+        cells: Entry = {"position": position, "load": next(loads) if len(members) > 1 else None}
+        step = schedule.step(members[0]["lot"], operation, members[0]["visit"]) if schedule else None
+        if schedule and step and tool:
+            cells["conversion_minutes"] = schedule.conversion(
+                operation, members[0]["machine"], tool, step.group
+            )
+        tool = step.group if step else None
+        yield from (cells | entry for entry in members)
 
 
 def _scheduled(entry: Entry, step: ScheduledStep, schedule: Schedule, lots: set[str]) -> Entry:

@@ -5,10 +5,12 @@ It is written under another name and then renamed, so that a full disk leaves th
 """
 
 import errno
+import io
 import os
 import re
 import secrets
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -124,6 +126,29 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
 def growing(path: Path) -> BinaryIO:
     """A new file that is written in place, so that it can be read while it grows."""
     return _cleared(path).open("xb")
+
+
+@contextmanager
+def whole_output() -> Iterator[None]:
+    """A command whose standard output did not all arrive exits 2."""
+    out, has_failed = sys.stdout, False
+    # With PYTHONUNBUFFERED, Python drops the rest of a short write, so a full disk would go unnoticed.
+    if isinstance(out, io.TextIOWrapper) and isinstance(out.buffer, io.RawIOBase):
+        sys.stdout = open(out.fileno(), "w", 1, out.encoding, out.errors, closefd=False)  # noqa: SIM115
+    try:
+        yield
+    except SystemExit as ending:
+        has_failed = bool(ending.code)
+        raise
+    finally:
+        try:
+            if sys.stdout:
+                sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())  # or Python tries again, and exits 120
+            if not (has_failed or isinstance(error, BrokenPipeError)):
+                print(f"Error: standard output: {error.strerror}", file=sys.stderr)
+                raise SystemExit(2) from None
 
 
 def _check(path: Path) -> None:
