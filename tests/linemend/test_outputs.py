@@ -6,6 +6,8 @@ import resource
 import shutil
 import signal
 import stat
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -227,3 +229,18 @@ def test_nothing_writes_around_the_guard():
     found.pop("models/recovery/jit.py", None)  # its own cache of compiled kernels
     found.pop("models/recovery/compilation.py", None)  # marks in a temporary folder of its own
     assert list(found) == ["linemend/_files/output/writing.py"], found
+
+
+@pytest.mark.parametrize("unbuffered", ["1", ""])
+def test_standard_output_that_does_not_fit_exits_2(tmp_path, unbuffered):
+    with (tmp_path / "out").open("wb") as out:
+        result = subprocess.run(
+            [sys.executable, "-m", "linemend", "schema"],
+            stdout=out,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered, "PYTHONDONTWRITEBYTECODE": "1"},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+            check=False,
+        )
+    assert result.returncode == 2
+    assert result.stderr.startswith(b"Error: ") and result.stderr.endswith(b"File too large\n")

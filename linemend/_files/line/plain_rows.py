@@ -13,7 +13,7 @@ from linemend._files.tables.table import Table
 from models.errors import InputError
 from models.line import Line
 from models.parsing.names import fold, shown, whole_code
-from models.parsing.units import TIME_UNITS, is_mass, length_headings, split_unit
+from models.parsing.units import TIME_UNITS, is_mass, length_headings, split_unit, time_unit
 from models.telemetry.vocabulary import is_void
 
 MARKS = ("status", "void")
@@ -44,7 +44,10 @@ def plain_records(table: Table, line: Line, findings: Findings, what: str, ancho
     _pass_over_masses(table, line, findings)
     _pass_over_measured_voids(table, line)
     _pass_over_undeclared_resources(table, line, findings)
-    if units := _unit_column(table, lambda text: text.lower() in TIME_UNITS):
+    units = _unit_column(table, lambda text: text.lower() in TIME_UNITS)
+    # One unit for all rows may be that of another column. The finishes tell, if the header has its own.
+    is_told = "finish" in table.places and time_unit(table.heading("process_minutes"))
+    if units and not (is_told and len({cells[units[0]] for _, cells in table.rows}) == 1):
         table.places["time_unit"] = units
     records = records_of(table, line, findings)
     _add_time_units(records)

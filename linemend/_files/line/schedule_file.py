@@ -1,6 +1,7 @@
 """The rows of a master schedule, as steps."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -33,6 +34,7 @@ Identity = tuple[str, str, str, float, float]
 Routes = dict[str, list[tuple[int, ScheduledStep]]]
 """Each lot's steps in order of start, with their row numbers."""
 _SAMPLE_ROWS = 500
+_MOST_LONE_VISITS = 3
 _LONGEST_CLOCK = len("12:00:00 PM")
 _MAINTENANCE = re.compile(
     r"pm|p\.m\.|(?:planned |preventive )?maint(?:enance)?|wartung|保养|保養", re.IGNORECASE
@@ -138,7 +140,7 @@ def _add_orders(file: ScheduleFile, rows: list[Row], line: Line) -> None:
 
 
 def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
-    """A schedule of the remaining steps may begin at a second visit."""
+    """A schedule of the remaining steps may begin at a second visit. A column that counts rows is unused."""
     if "visit" not in file.table.places:
         return
     try:
@@ -146,14 +148,16 @@ def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
     except BadValue:
         del file.table.places["visit"]
         return
-    routes = file.routes().values()
-    counts_steps = all(
-        visits.get(number) == place for route in routes for place, (number, _) in enumerate(route, 1)
-    ) and any(
-        line.position.get(step.operation, 0) > line.position.get(before.operation, -1)
-        for route in routes
-        for (_, before), (_, step) in pairwise(route)
-    )
+    rises = [
+        (
+            visits.get(number, 1) > visits.get(above, 1),
+            line.position.get(step.operation, 0) > line.position.get(before.operation, -1),
+        )
+        for route in file.routes().values()
+        for (above, before), (number, step) in pairwise(route)
+    ]
+    counts_steps = all(rise for rise, _ in rises) and any(goes_on for _, goes_on in rises)
+    counts_steps |= len(visits) == len(rows) == len(set(visits.values())) > _MOST_LONE_VISITS
     if counts_steps:
         del file.table.places["visit"]
     else:
@@ -213,6 +217,37 @@ class _StepReader:
             if "machine" in cells:
                 planned.setdefault(cells.get("operation", ""), {})[cells["machine"]] = None
         self._lists = MachineLists(line, planned, self._process.read)
+        self._pass_over_wrong_guesses(records)
+
+    def _pass_over_wrong_guesses(self, records: list[Record]) -> None:
+        """`Qualified (date)` may be `qualified`, but not if none of its cells can be read as that."""
+        table, trial = self._file.table, Findings()
+        readers: dict[str, Callable[[Row], object]] = {
+            "qualified": self._qualified,
+            "weight": self._cells.weight,
+            "ready": lambda row: self._time(row, "ready", before=0.0),
+        }
+        for name, read in readers.items():
+            if name not in table.places or self._line.mapping.locate([name], [table.heading(name)]):
+                continue
+            sample = list(
+                rows_of(
+                    table, [each for each in records if name in each[1]][:_SAMPLE_ROWS], self._line, trial
+                )
+            )
+            for row in sample:
+                read(row)
+            if sample and not any(row.is_sound for row in sample):
+                self._findings.cautions.append(
+                    f"{table.where(table.header_row)}: column {shown(table.heading(name))} is not used, as "
+                    f"no cell of it can be read as {name}"
+                )
+                del table.places[name]
+                for _, cells in records:
+                    cells.pop(name, None)
+
+    def _qualified(self, row: Row, operation: str = "") -> Qualified:
+        return row.read("qualified", lambda text: self._lists.read(text, operation), {})
 
     def read(self, row: Row) -> tuple[ScheduledStep | None, Qualified]:
         """The step on its planned machine, and the machines that the row lists."""
@@ -221,7 +256,7 @@ class _StepReader:
         operation, machine = row.place()
         minutes = row.read("process_minutes", self._process.read, None)
         weight, rest = self._cells.weight(row), self._cells.rest(row)
-        qualified: Qualified = row.read("qualified", lambda text: self._lists.read(text, operation), {})
+        qualified = self._qualified(row, operation)
         if setup := self._setups.get(row.number):
             minutes = setup + (row.read("duration", self._duration.read, 0.0) if minutes is None else minutes)
             qualified = {name: own if own is None else own + setup for name, own in qualified.items()}

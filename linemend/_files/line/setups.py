@@ -37,6 +37,8 @@ def setups_of(
         with suppress(BadValue):
             if minutes := lengths.read(cells.get("setup_minutes", "0")):
                 setups[number] = minutes
+    if set(setups.values()) == {1.0}:  # a tick box
+        setups = {}
     if setups and not line.mapping.fields.get("setup_minutes"):
         verdict = "added to the process time"
         if has_conversions:
