@@ -36,11 +36,14 @@ LINE_FAMILIES = {
     "store_within_seconds": ("gauge", "Least time left to store a lot that no plan saves."),
     "commands_in_force": ("gauge", "Pins, bars and weights in force."),
     "urgent_lot_left_seconds": ("gauge", "Time to the deadline, for a window's few most urgent lots."),
+    "process_time_ratio": ("gauge", "Learned process time on a machine, over the standard time."),
+    "process_time_spread_ratio": ("gauge", "Standard deviation of a run, over its learned time."),
+    "learned_runs": ("gauge", "Recent runs on which the learned times rest."),
 }
 
 
 def line_samples(status: LineStatus) -> Iterator[Sample]:
-    for samples in (_window_samples, _machine_samples, _plan_samples, _floor_samples):
+    for samples in (_window_samples, _machine_samples, _plan_samples, _floor_samples, _pace_samples):
         yield from samples(status)
 
 
@@ -108,3 +111,14 @@ def _floor_samples(status: LineStatus) -> Iterator[Sample]:
     yield "commands_in_force", "", line, len(status.commands)
     for kind, count in (dict.fromkeys(INFERENCES, 0) | status.inferences).items():
         yield "inferences", "_total", {**line, "kind": kind}, count
+
+
+def _pace_samples(status: LineStatus) -> Iterator[Sample]:
+    """By machine, and not by group too: a plant's groups come and go without bound."""
+    for operation in status.line.operations:
+        if (paces := status.durations.operations.get(operation.id)) and paces.runs:
+            labels = {"line": status.line.id, "operation": operation.id}
+            yield "learned_runs", "", labels, paces.runs
+            yield "process_time_spread_ratio", "", labels, paces.spread
+            for machine in operation.machines:
+                yield "process_time_ratio", "", {**labels, "machine": machine}, paces.of(machine, "")

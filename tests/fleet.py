@@ -6,7 +6,9 @@ from dataclasses import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 import agents
+from models.durations import Durations
 from models.line import Operation
+from models.paces import OperationPaces
 from streams.metrics import Metrics
 
 
@@ -17,6 +19,8 @@ def untidy_status(status):
         status.line, id="untidy", operations=(Operation(first.id, (*first.machines, "B1")), second)
     )
     risks = (status.risks[0]._replace(store_by=status.clock + 30), *status.risks[1:])
+    durations = Durations({"O2": OperationPaces(0.1, 30, 1.1, {"B1": 1.2}, {"G": 2.0})})
+    status = replace(status, durations=durations)
     return replace(status, line=line, risks=risks, inferences={"lost-up": 2}, stored_lots=("L3",))
 
 

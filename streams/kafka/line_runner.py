@@ -12,7 +12,7 @@ from time import monotonic
 import orjson
 from aiokafka import ConsumerRecord
 
-from models.live.planning.requests import Solved
+from models.live.planning.requests import Arrivals, Solved
 from models.live.signals import Sight, StartFrom
 from models.live.storage import LINES, TABLE_VERSION, Entry, has_changes, restore, take_changes
 from models.messages import RECOVERY_PLAN, Output
@@ -31,7 +31,14 @@ log = logging.getLogger(__name__)
 
 
 class LineRunner:
-    def __init__(self, context: Context, line_id: str, stored: StoredLine, log_end: int) -> None:
+    def __init__(
+        self,
+        context: Context,
+        line_id: str,
+        stored: StoredLine,
+        log_end: int,
+        ask: Callable[[Arrivals], None],
+    ) -> None:
         line, schedule = context.setup.lines[line_id]
         position = stored.entries[LINES].pop(_POSITION, {"offset": 0, "index": 0})
         self.line_id = line_id
@@ -42,6 +49,7 @@ class LineRunner:
         """The first offset whose effects the tables do not hold."""
         self.seen = Seen(position.get("seen", {}))
         self._context = context
+        self._ask = ask
         self._key = line_id.encode()
         self._unapplied = stored.unapplied
         # The next input is message `_index` of the record at `_offset`. A log made anew starts again.
@@ -175,3 +183,4 @@ class LineRunner:
             self._requested = arrivals.request
             topic = self._context.setup.kafka.arrivals_topic(arrivals.operation)
             self._context.outbox.put(topic, self._key, line_log.encode(arrivals), self.partition)
+            self._ask(arrivals)

@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Mapping
-
-from aiokafka import ConsumerRecord
+from collections.abc import Mapping
 
 from models.live.planning.requests import Arrivals, Solved
 from models.live.state import Proposal
+from models.messages import dead_letter
+from models.telemetry.events import Rejected
 from streams.kafka import line_log
 from streams.kafka.context import Context
 from streams.kafka.guards.consumer import Batch
@@ -25,8 +25,8 @@ class Planners:
     def __init__(self, context: Context, runners: Mapping[str, LineRunner]) -> None:
         self._context = context
         self._runners = runners
-        self._requests: asyncio.Queue[tuple[ConsumerRecord, Arrivals]] = asyncio.Queue()
-        self._unanswered: set[tuple[str, int, int]] = set()
+        self._requests: asyncio.Queue[Arrivals] = asyncio.Queue()
+        self._unanswered = 0
         self._answered: dict[str, str] = {}
         self._refined: dict[str, str] = {}
         """The plan for which each line's last proposal was made. The line may not have read that yet."""
@@ -38,34 +38,42 @@ class Planners:
             except ValueError as error:
                 self._context.reject_record(record, str(error))
                 continue
-            self._unanswered.add((record.topic, record.partition, record.offset))
-            self._requests.put_nowait((record, arrivals))
+            self.request(arrivals)
 
-    def unfinished(self) -> Iterator[tuple[tuple[str, int], int]]:
-        return (((topic, partition), offset) for topic, partition, offset in self._unanswered)
+    def request(self, arrivals: Arrivals) -> None:
+        """A line of this worker calls it as it writes to the topic, which saves each turn a round trip.
+
+        Whichever comes second is dropped. None needs its offset held: a restored line asks again.
+        """
+        self._unanswered += 1
+        self._requests.put_nowait(arrivals)
 
     async def run(self) -> None:
         await asyncio.gather(self._refine(), *(self._serve() for _ in range(_SOLVES_AT_ONCE)))
 
     async def _serve(self) -> None:
         while True:
-            record, arrivals = await self._requests.get()
+            arrivals = await self._requests.get()
             try:
                 await self._answer(arrivals)
             except Exception as error:  # the line must go on, and the missing plan raises an alert
                 log.exception("no plan made", extra={"line": arrivals.line, "operation": arrivals.operation})
-                self._context.reject_record(record, f"no plan made: {error!r}")
+                topic = self._context.setup.kafka.arrivals_topic(arrivals.operation)
+                rejected = Rejected(f"no plan made: {error!r}", topic, line_log.encode(arrivals).decode())
+                self._context.publish(arrivals.line.encode(), dead_letter(rejected))
                 self._append(Solved(arrivals.line, arrivals.request))
-            self._unanswered.remove((record.topic, record.partition, record.offset))
+            self._unanswered -= 1
 
     async def _answer(self, arrivals: Arrivals) -> None:
         runner, operations = self._runners.get(arrivals.line), self._context.setup.operations
         if runner is None or self._answered.get(arrivals.line) == arrivals.request:
             return
-        task = operations.prepare(runner.handler.live.state, arrivals)
-        if task is None:
+        pending = runner.handler.pending()
+        if pending is None or pending.request != arrivals.request:
             return
-        self._answered[arrivals.line] = arrivals.request
+        self._answered[arrivals.line] = arrivals.request  # before anything that may fail
+        task = operations.prepare(runner.handler.live.state, arrivals)
+        assert task is not None
         answer = await on_a_thread(lambda: operations.solve(task))
         self._append(answer.solved)
         report_solve(self._context.observer, answer)

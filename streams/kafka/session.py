@@ -65,7 +65,9 @@ class Session:
             log_end = log_ends.get(self._context.partition_of(line_id))
             if log_end is not None:
                 stored = stored_lines.pop(line_id, None) or StoredLine()
-                self.runners[line_id] = LineRunner(self._context, line_id, stored, log_end)
+                self.runners[line_id] = LineRunner(
+                    self._context, line_id, stored, log_end, self.planners.request
+                )
                 await asyncio.sleep(0)
         self._report_losses()
         jobs = [self._run_lines(), self._keep_saving(), self._keep_reporting()]
@@ -135,7 +137,7 @@ class Session:
         self._half_saved = True
         changes = {runner.line_id: runner.take_changes() for runner in due}
         offsets = dict(self._read_to)
-        for source, offset in chain(self._unsaved(), self.intake.offsets(), self.planners.unfinished()):
+        for source, offset in chain(self._unsaved(), self.intake.offsets()):
             if offset < offsets.get(source, offset + 1):  # type: ignore[call-overload]
                 offsets[TP(*source)] = offset
         await self._context.outbox.confirm()

@@ -1,13 +1,14 @@
 import asyncio
 import subprocess
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from models.telemetry.events import Rejected
 from streams.line_metrics import line_samples
 from streams.metrics import Metrics
-from tests.fleet import Fleet
+from tests.fleet import Fleet, untidy_status
 from tests.small_shift import MOVER, STUCK, T0, SmallShift
 
 SHIFT = SmallShift()
@@ -47,6 +48,15 @@ def test_however_bad_the_shift_only_the_most_urgent_lots_are_named_and_each_once
     named = {(at["level"], at["lot"]): value for _, _, at, value in samples if "lot" in at}
     soonest = {("at-risk", "X0"): 0, ("at-risk", "X1"): 120, ("at-risk", "X2"): 240}
     assert named == soonest | {("unsaveable", "X99"): 199 * 60}
+
+
+def test_learned_times_show_by_machine(fleet):
+    status = untidy_status(fleet.add(SHIFT, SHIFT.to_failure()).status())
+    fleet.runners = {"untidy": SimpleNamespace(status=lambda: status)}
+    assert fleet.value("process_time_ratio", operation="O2", machine="B1") == pytest.approx(1.32)
+    assert fleet.value("process_time_ratio", operation="O2", machine="B2") == 1.1
+    assert fleet.value("process_time_ratio", operation="O1") is None
+    assert (fleet.value("process_time_spread_ratio"), fleet.value("learned_runs")) == (0.1, 30)
 
 
 def test_risk_clears_when_the_lot_starts(fleet):
