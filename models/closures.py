@@ -79,6 +79,7 @@ def _weeks(closures: tuple[Closure, ...], zone: str, first_week: int, last_week:
     )
 
 
+@lru_cache(maxsize=1024)
 def longest_run(closures: tuple[Closure, ...], zone: str, start: float) -> float:
     """The most process minutes that one step can have under closures that recur, from `start` on."""
     end = start + 2 * _WEEK

@@ -39,13 +39,24 @@ def new_steps(state: LineState, new: NewLot) -> list[ScheduledStep]:
     return laid_out(state.line, state.schedule, new, state.clock, partial(_fit, state))
 
 
-def add_lot(state: LineState, steps: Sequence[ScheduledStep]) -> None:
-    lot = steps[0].lot
-    record = state.edit_lot(lot)
-    record.amendment = Amendment(tuple(steps), whole=lot in state.master.routes, added=True)
-    _amend(state, lot)
-    if record.visits:
-        _move_to_the_present(state, lot)
+def add_lots(state: LineState, lots: Sequence[NewLot]) -> list[str]:
+    """Add all of them, or return why some cannot be and add none."""
+    routes, refusals = {}, []
+    for new in lots:
+        try:
+            routes[new.lot] = new_steps(state, new)
+        except InputError as error:
+            refusals.append(f"{new.source}: {error}" if new.source else str(error))
+    if refusals or not routes:
+        return refusals
+    for lot, steps in routes.items():
+        state.edit_lot(lot).amendment = Amendment(tuple(steps), whole=lot in state.master.routes, added=True)
+    state.amend()
+    seen = [lot for lot in routes if state.lots[lot].reports]
+    for lot in seen:
+        read_lot_again(state, lot)
+    _move_to_the_present(state, [lot for lot in seen if state.lots[lot].visits])
+    return []
 
 
 def set_ship_date(state: LineState, lot: str, date: float | None) -> None:
@@ -83,15 +94,11 @@ def adopt(state: LineState, event: LotMove) -> bool:
     if record.amendment is not None and record.amendment.left_out:
         record.amendment = replace(record.amendment, left_out=False)
         _amend(state, lot)
-        _move_to_the_present(state, lot)
+        _move_to_the_present(state, [lot])
         return bool(state.route(lot))
     if event.group is None or not record.visits:
         return False
-    try:
-        add_lot(state, new_steps(state, NewLot(lot, event.group, visit=event.visit, quantity=event.quantity)))
-    except InputError:
-        return False
-    return True
+    return not add_lots(state, [NewLot(lot, event.group, visit=event.visit, quantity=event.quantity)])
 
 
 def _amend(state: LineState, lot: str) -> None:
@@ -99,21 +106,19 @@ def _amend(state: LineState, lot: str) -> None:
     read_lot_again(state, lot)
 
 
-def _move_to_the_present(state: LineState, lot: str) -> None:
-    """Its remaining steps are due as if the first of them began when it did, or now."""
-    record = state.edit_lot(lot)
-    assert record.amendment is not None
-    steps = record.amendment.steps
-    if record.done >= len(steps):
-        return
-    began = record.visit.started if record.visit is not None else None
-    by = (began or state.clock) - steps[record.done].start
-    moved = (
-        replace(step, start=step.start + by, finish=step.finish + by, ready=None)
-        for step in steps[record.done :]
-    )
-    record.amendment = replace(record.amendment, steps=(*steps[: record.done], *moved))
-    state.amend()
+def _move_to_the_present(state: LineState, lots: Sequence[str]) -> None:
+    """Their remaining steps are due as if the first of them began when it did, or now."""
+    for record in map(state.edit_lot, lots):
+        assert record.amendment is not None
+        done, left = record.amendment.steps[: record.done], record.amendment.steps[record.done :]
+        if left:
+            by = ((record.visit and record.visit.started) or state.clock) - left[0].start
+            moved = (
+                replace(step, start=step.start + by, finish=step.finish + by, ready=None) for step in left
+            )
+            record.amendment = replace(record.amendment, steps=(*done, *moved))
+    if lots:
+        state.amend()
 
 
 def _give_own_route(state: LineState, lot: str) -> None:

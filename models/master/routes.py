@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median
+from weakref import WeakKeyDictionary
 
 from models.closures import longest_run
 from models.errors import InputError
@@ -12,6 +13,7 @@ from models.parsing.names import shown, unknown
 from models.schedule import RouteStep, Schedule, ScheduledStep
 
 _LONGEST_STEP_MINUTES = 525_600.0
+_ROUTES_OF_LOTS: WeakKeyDictionary[Schedule, dict[str, Sequence[RouteStep]]] = WeakKeyDictionary()
 
 Fit = Callable[[str, float, float], tuple[float, float]]
 """From a machine, an earliest start and process minutes, to a start and a finish."""
@@ -39,6 +41,13 @@ def group_route(schedule: Schedule, group: str) -> Sequence[RouteStep]:
     """The route in routes.csv, or else that of the group's lots. Empty if there is neither."""
     if route := schedule.group_routes.get(group):
         return route
+    known = _ROUTES_OF_LOTS.setdefault(schedule, {})
+    if group not in known:
+        known[group] = _route_of_its_lots(schedule, group)
+    return known[group]
+
+
+def _route_of_its_lots(schedule: Schedule, group: str) -> Sequence[RouteStep]:
     paths: defaultdict[tuple[str, ...], list[list[ScheduledStep]]] = defaultdict(list)
     for lot, steps in schedule.routes.items():
         if steps[-1].group == group and lot not in schedule.children:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from models.errors import InputError
 from models.live.projection.position import position_of
 from models.live.state import LineState
-from models.master.orders import add_lot, cancel_lot, is_cancelled, new_steps, set_ship_date
+from models.master.orders import add_lots, cancel_lot, is_cancelled, new_steps, set_ship_date
 from models.master.routes import NewLot
 from models.schedule import ScheduledStep
 from models.telemetry.events import LineCommand
@@ -53,7 +53,7 @@ def take_command(state: LineState, command: LineCommand) -> bool:
     """Put a command that is not refused in force. False if it changes nothing."""
     record = state.edit_lot(command.lot)
     if command.command == "add":
-        add_lot(state, new_steps(state, _new_lot(command)))
+        add_lots(state, [_new_lot(command)])
     elif command.command == "ship":
         set_ship_date(state, command.lot, command.ship_date)
     elif command.command == "cancel":
