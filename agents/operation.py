@@ -79,12 +79,7 @@ class OperationAgent:
         draft, changed = station.draft(plan)
         bound = plan.solver.lower_bound_minutes if plan and proves and not plan.violations else None
         solved = Solved(arrivals.line, arrivals.request, None, True, changed, draft, bound)
-        return Answer(
-            solved,
-            task,
-            plan.solver.seconds if plan else 0.0,
-            _gap(bound, plan.weighted_delay_minutes if plan else 0),
-        )
+        return Answer(solved, task, plan.solver.seconds if plan else 0.0)
 
     def _close_chain(self, task: Task) -> Answer:
         found, revision = close(task.state, task.chain, self.strategy, self.options)
@@ -94,7 +89,3 @@ class OperationAgent:
         solved = Solved(task.arrivals.line, task.arrivals.request, revision=revision, lost=lost)
         solved.wanted = revision is not None
         return Answer(solved, task, found.plan.solver.seconds)
-
-
-def _gap(bound: float | None, delay: float) -> float | None:
-    return None if bound is None else (delay - bound) / delay if delay else 0.0

@@ -109,7 +109,7 @@ def _give_turn(state: LineState, chain: Chain, need: Need) -> None:
 
 def _put_in_force(live: LiveLine, revision: Revision, chain: Chain) -> list[RecoveryPlan]:
     state, head = live.state, live.state.head
-    state.revision, state.revision_changed = revision.summary, True
+    state.revision, state.revision_changed = revision.summary.following(state.revision), True
     head.margins_paid |= revision.pays_for_margins
     upset = {need.operation for need in chain.reasons if need.cause in UPSETS}
     for plan in revision.plans:

@@ -78,7 +78,8 @@ class WindowAgent:
             if savable:
                 asked |= _ask_for_rescue(state, track, wait, record.rescue_tried)
                 # A warning waits until a plan has failed to save the lot, or there is no time to wait.
-                tried = record.rescue_tried == state.clock or record.lost_cause is not None
+                tried = state.clock in (record.rescue_tried, state.head.reviewed_at)
+                tried = tried or record.lost_cause is not None or Policy(state).is_shunned
                 if known == "ok" and (asked or not (tried or _is_imminent(state, deadline))):
                     continue
             messages += _set_level(state, track.lot, wait.window.id, wait.visit, level, deadline, start)

@@ -4,8 +4,9 @@ import argparse
 import subprocess
 import sys
 
-ENGINE = ("paper_example", "generated", "public", "large", "least_gain", "lines", "fab", "first_run")
+ENGINE = ("paper_example", "generated", "public", "large", "least_gain", "lines", "fab", "first_run", "mip")
 STREAMING = (
+    "pages",
     "live_lines",
     "latency",
     "commands",

@@ -5,10 +5,11 @@ from time import perf_counter
 
 from models.collector import without_collection
 from models.errors import InputError
+from models.live.planning.preview import Overtaken
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.live.views.build import lot_ids, lot_view, status_of, view_of
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, Output, dead_letter
-from models.telemetry.events import Event, LineCommand, Rejected, Tick, kind_of
+from models.telemetry.events import Event, LineCommand, LotMove, Rejected, Tick, kind_of
 from streams.handlers import LineHandler, OperationHandler
 from streams.observer import Observer, report_solve
 
@@ -26,6 +27,8 @@ class EmbeddedRunner:
         if isinstance(event, Rejected):
             return self._counted([dead_letter(event)])
         self.observer.events(self._line_id, kind_of(event), 1)
+        if type(event) is LotMove:
+            self.observer.passed(self._line.live.state, event)
         return self._drain(self._line.handle(event))
 
     def tick(self, time: float) -> list[Output]:
@@ -59,7 +62,7 @@ class EmbeddedRunner:
     def submit(self, command: LineCommand) -> None:
         """Its outputs come with those of the next event or tick."""
         if (reason := self._line.refusal(command)) is not None:
-            raise InputError(reason)
+            raise (Overtaken if command.promise else InputError)(reason)
         self._submitted = self.feed(command)
 
     def healthy(self) -> bool:
@@ -101,4 +104,6 @@ class EmbeddedRunner:
         for output in outputs:
             if output["type"] == DEAD_LETTER:
                 self.observer.dead_letter("recording")
+            elif output["type"] == RECOVERY_PLAN:
+                self.observer.passed(self._line.live.state, output)
         return outputs

@@ -12,7 +12,7 @@ from models.errors import InputError
 
 COMMANDS = {
     "demo": "Simulate a shift with a long failure, recover, and write a report.",
-    "init": "Write a line folder from a schedule alone.",
+    "init": "Write a line folder from a schedule, or from routes and lots.",
     "check": "Validate files and say what was understood.",
     "replay": "Run recordings through the agents, with no broker.",
     "pipe": "Run a line on JSON Lines from standard input, with no broker.",
@@ -22,8 +22,9 @@ COMMANDS = {
     "feed": "Publish simulated or recorded telemetry to Kafka.",
     "record": "Save the topics as a line folder and a recording.",
     "publish-schedule": "Swap in a new master schedule.",
-    "command": "Pin, bar or weight a lot on a running line.",
+    "command": "Pin, bar, weight, add or cancel a lot on a running line, or set its ship date.",
     "topics": "Print the topics and least ACLs for a Kafka administrator.",
+    "rules": "Print the Prometheus alert rules.",
     "generate": "Write a synthetic line folder.",
     "slack": "Pad a schedule for the short stops in a recording.",
     "experiment": "Run the paper's experiments.",

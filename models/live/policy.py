@@ -60,6 +60,11 @@ class Policy:
         pause = 0.0 if urgent else self._least_pause * 2.0**self._head.fruitless
         return self._head.reviewed_at + max(pause, self._shunned_minutes())
 
+    @property
+    def is_shunned(self) -> bool:
+        """The floor has not been making the plans' moves."""
+        return self._head.ignored >= _MOVES_A_DOUBLING
+
     def note_review(self, published: bool) -> None:
         head = self._head
         head.reviewed_at = self._state.clock

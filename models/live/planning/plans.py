@@ -284,7 +284,8 @@ def _key(row: StepAssignment | StepViolation) -> StepKey:
 
 def _is_new_lot(run: Run) -> bool:
     """It was added, split off or merged on the floor, so the master schedule says nothing of it."""
-    return run.master is not None and (run.master.lot != run.step.lot or run.step.provisional)
+    added = run.step.provisional and not run.under_way
+    return run.master is not None and (run.master.lot != run.step.lot or added)
 
 
 def _outages(state: LineState) -> list[Outage]:

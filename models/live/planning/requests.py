@@ -69,8 +69,6 @@ class Answer:
     solved: Solved
     task: Task
     seconds: float
-    gap: float | None = None
-    """The share of the weighted delay that a better plan might still remove."""
 
 
 def pending_arrivals(state: LineState) -> Arrivals | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import inf
 from operator import attrgetter
 
-from models.closures import finish_after
+from models.closures import fit_run
 from models.durations import expected_end
 from models.live.projection.runs import Run
 from models.live.state import LineState, MachineRecord, Visit
@@ -45,7 +45,7 @@ def time_run(state: LineState, run: Run, clock: float) -> float:
         if free > start:
             start = free
     if run.queue.closed:
-        run.start, run.finish = _fit(run.queue.closed, start, run.minutes)
+        run.start, run.finish = fit_run(run.queue.closed, start, run.minutes)
     else:
         run.start, run.finish = start, start + run.minutes
     run.free = run.finish if ahead is None or ahead.free < run.finish else ahead.free
@@ -72,7 +72,7 @@ def time_loads(state: LineState, runs: list[Run], clock: float) -> float:
             )
         if ahead is None or start < ahead.free:
             changes_at = min(changes_at, start)
-        start, finish = _fit(queue.closed, start, max(run.minutes for run in load))
+        start, finish = fit_run(queue.closed, start, max(run.minutes for run in load))
         for run in load:
             run.start, run.finish, run.free = start, finish, max(finish, ahead.free if ahead else 0.0)
     return changes_at
@@ -200,21 +200,6 @@ def _running_finish(run: Run, visit: Visit, machine: MachineRecord, clock: float
         if back > finish:  # it was overdue at the stop, and has still not been reported
             finish = back
     return finish
-
-
-def _fit(closed: Sequence[ClosedPeriod], start: float, minutes: float) -> tuple[float, float]:
-    """The first start outside every closed period from which the run meets none but breaks."""
-    while True:
-        periods = _from(closed, start)
-        finish = finish_after(start, minutes, periods)
-        for period in periods:
-            if period.start <= start + EPSILON or (not period.pause and period.start < finish - EPSILON):
-                start = period.until
-                break
-            if period.start >= finish:
-                return start, finish
-        else:
-            return start, finish
 
 
 def _from(closed: Sequence[ClosedPeriod], time: float) -> Sequence[ClosedPeriod]:
