@@ -1,5 +1,6 @@
 """The whole-line MIP against exhaustive enumeration, on both back ends."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -9,10 +10,13 @@ from models.recovery.deadline import Deadline
 from models.recovery.line.mip.improve import confirm, improve_with_mip
 from models.recovery.line.mip.job import Effort, Job, MipProgress
 from models.recovery.line.mip.optimise import optimise
+from models.recovery.line.solve import solve, timed
 from models.recovery.options import SolveOptions
 from models.recovery.plan import rank
 from models.recovery.problem import LineProblem, Machine, RoutedLot, Slot, Step, TimeWindow
+from models.recovery.wire import plan_from_json, plan_to_json
 from tests.models.recovery.line.audit import Audit
+from tests.models.recovery.line.shared import SharedOracle, shared_line
 from tests.models.recovery.line.tiny import SEEDS, Oracle, solved, tiny_line
 
 WHOLE = Effort(patience=0, most_neighbourhoods=0, whole_steps=8, whole_nodes=20_000)
@@ -133,3 +137,17 @@ def test_it_proves_nothing_of_a_station_with_places():
     assert in_turn.total_delay_minutes == 10
     _, reports = run(LineProblem(0, [Machine("A", 0, places=2)], lots), in_turn)
     assert reports[-1].floor == ()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_with_resources_and_places_its_plan_is_checked_and_its_bound_is_true(seed):
+    problem, options = shared_line(seed, steps=4), SolveOptions(work=0)
+    best, waiting = SharedOracle(problem).best_rank(), solve(problem, "wait", options)
+    job, reports = run(problem, waiting)
+    result = confirm(job, reports[-1], lambda slots: timed(problem, slots, options))
+    check_plan(problem, result.plan)
+    found = rank(result.plan)
+    assert found <= rank(waiting)
+    assert not result.proven or found == pytest.approx(best)
+    assert (result.bound or 0) <= best[2] + 1e-3 or found[:2] > tuple(best[:2])
+    assert plan_from_json(json.loads(json.dumps(plan_to_json(result.plan)))) == result.plan
