@@ -3,6 +3,7 @@
 import orjson
 
 from agents.command import on_command
+from agents.correction import on_row
 from agents.lot import end_burst, on_lot_move
 from agents.machine import on_machine_state, on_planned_down
 from agents.promise import on_promise, overtaken
@@ -28,11 +29,13 @@ from models.telemetry.events import (
     Rejected,
     SchedulePart,
     Tick,
+    Withdrawal,
 )
 from streams.handlers import Input
 
 _TELEMETRY = (LotMove, MachineState)
-_ANNOUNCED = (PlannedDown, LineCommand)
+_ROWLESS = (Tick, LineCommand)
+_ANNOUNCED = (PlannedDown, Withdrawal, LineCommand)
 
 
 class LineAgent:
@@ -141,6 +144,12 @@ class LineAgent:
         return event.time if event.time <= state.clock + state.line.max_clock_jump_minutes else state.clock
 
     def _apply(self, event: Timed) -> list[Output]:
+        if isinstance(event, _ROWLESS) or event.row is None:
+            return self._apply_new(event)
+        fresh, risks = on_row(self.live, event)
+        return [*risks, *(output for each in fresh for output in self._apply_new(each))]
+
+    def _apply_new(self, event: Timed) -> list[Output]:
         head, live = self._head, self.live
         if isinstance(event, _TELEMETRY):
             if head.newest_telemetry is None or event.time > head.newest_telemetry:

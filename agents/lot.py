@@ -1,5 +1,6 @@
 """The lot agent: files each move, and decides whether it makes the plans in force wrong."""
 
+from agents.command import plan_if_unscheduled
 from agents.machine import machine_changed
 from agents.window import settle_windows
 from models.live.evidence.moves import Effects, take_move
@@ -18,12 +19,14 @@ _DRIFT_SETTLES_MINUTES = 3.0
 
 
 def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
-    state, projection = live.state, live.projection
-    before = _plannable_steps(live, event.lot) if event.move in _CHANGES_THE_LIST else None
+    state = live.state
+    before = plannable_steps(live, event.lot) if event.move in _CHANGES_THE_LIST else None
     started = event.move == "start"
     effects = take_move(state, event)
     if not effects.lots:
         return []
+    plan_if_unscheduled(live, event)
+    projection = live.projection
     if started and effects.visit is not None:
         _note_passed_over(live, event.lot, effects.visit)
     for lot, rewritten in reversed(effects.lots.items()):  # a displaced lot leaves its machine first
@@ -72,7 +75,7 @@ def _note_passed_over(live: LiveLine, lot: str, visit: Visit) -> None:
 def _review(live: LiveLine, event: LotMove, effects: Effects, before: set[tuple[str, int]] | None) -> None:
     state, policy = live.state, Policy(live.state)
     if before is not None:
-        changed = {operation for operation, _ in before ^ _plannable_steps(live, event.lot)}
+        changed = {operation for operation, _ in before ^ plannable_steps(live, event.lot)}
         if event.into or event.until or event.move == "release":
             changed |= {operation for operation, _ in before}
         for plan in state.current_plans():
@@ -92,7 +95,7 @@ def _review(live: LiveLine, event: LotMove, effects: Effects, before: set[tuple[
         note_drift(state, visit.operation)
 
 
-def _plannable_steps(live: LiveLine, lot: str) -> set[tuple[str, int]]:
+def plannable_steps(live: LiveLine, lot: str) -> set[tuple[str, int]]:
     """The operation and visit of each step that a plan would list, with a sign for one that has begun."""
     track, horizon = live.projection.tracks.get(lot), live.state.clock + live.state.line.horizon_minutes
     return {

@@ -2,10 +2,11 @@
 
 from statistics import median
 
-from models.live.evidence.machine_rules import closed_until, take_announcement, take_report
+from models.live.evidence.machine_rules import closed_until, take_announcement, take_state
+from models.live.evidence.pools import units_out
 from models.live.live_line import LiveLine
 from models.live.policy import Policy
-from models.live.state import LineState, MachineRecord, MachineReport, Need
+from models.live.state import LineState, MachineRecord, Need
 from models.telemetry.events import MachineState, PlannedDown
 from models.times import EPSILON
 
@@ -13,15 +14,15 @@ _OF_A_STOP = ("failure", "estimate", "overrun")
 
 
 def on_machine_state(live: LiveLine, event: MachineState) -> None:
-    down = event.state == "down"
-    if take_report(
-        live.state, event.machine, MachineReport(event.time, down, event.expected_up if down else None)
-    ):
+    if take_state(live.state, event):
         machine_changed(live, event.machine)
 
 
 def machine_changed(live: LiveLine, name: str) -> None:
-    machine = live.state.machines[name]
+    machine = live.state.machines.get(name)
+    if machine is None:
+        _pool_changed(live, name)
+        return
     if machine.down_since is not None:
         live.down.add(name)
     elif name in live.down:
@@ -29,6 +30,25 @@ def machine_changed(live: LiveLine, name: str) -> None:
         if machine.planned_up is not None:
             _note_return(live.state, name, machine)
     live.projection.machine_changed(name)
+
+
+def _pool_changed(live: LiveLine, name: str) -> None:
+    """A unit that is out for long is a failure, and one that is back may allow a better plan."""
+    state, policy = live.state, Policy(live.state)
+    live.outdated = True
+    policy.withdraw(_OF_A_STOP, name)
+    pool = next((pool for pool in state.line.resources if pool.id == name), None)
+    users = (step.operation for step in state.schedule.steps if name in (step.resources or ()))
+    operation = next(users, None) or next(iter(pool.operations if pool else ()), None)
+    if operation is None:
+        return
+    long, settled = state.line.long_failure_minutes, policy.when_settled(f"flip/{name}")
+    out = units_out(state, name)
+    due = [state.clock if (unit.estimate or 0.0) >= unit.time + long else unit.time + long for unit in out]
+    if due:
+        policy.ask(Need(operation, "failure", "always", max(min(due), settled), subject=name))
+    elif state.head.off_master:
+        policy.ask(Need(operation, "early-return", "if-better", settled, subject=name))
 
 
 def on_planned_down(live: LiveLine, event: PlannedDown) -> None:

@@ -2,22 +2,39 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
+from models.errors import InputError
 from models.line import Line
+from models.live.evidence.commands import refusal, take_command
 from models.live.evidence.lot_rules import LotReader
 from models.live.evidence.machine_rules import take_announcement, take_state
 from models.live.evidence.moves import impossible_visit, take_move
+from models.live.evidence.rows import take_version
 from models.live.projection.position import position_of
 from models.live.state import LineState, LotRecord, LotReport, Visit
 from models.live.state.lots import OFF_ROUTE
+from models.master.handover import take_over
+from models.master.orders import adopt
+from models.publication import from_parts
 from models.recovery.problem import StepKey
 from models.schedule import Schedule, ScheduledStep
-from models.telemetry.events import Event, LotMove, MachineState, PlannedDown, Rejected
+from models.telemetry.events import (
+    Event,
+    LineCommand,
+    LotMove,
+    MachineState,
+    PlannedDown,
+    Rejected,
+    SchedulePart,
+    Withdrawal,
+)
 
+_EVIDENCE = (LotMove, MachineState, PlannedDown, Withdrawal)
 Span = tuple[float, float | None]
 """It has no end while it goes on."""
 
@@ -132,14 +149,14 @@ def read_history(
     end: float | None = None,
 ) -> History:
     """`start` and `end` default to the first and last event. Events may be repeated or out of order."""
-    telemetry = (event for event in events if isinstance(event, LotMove | MachineState | PlannedDown))
+    telemetry = (event for event in events if isinstance(event, _EVIDENCE))
     historian = Historian(line, schedule)
     historian.take(sorted(telemetry, key=attrgetter("time")))
     return historian.history(start, end)
 
 
 class Historian:
-    """Takes a recording piece by piece, in the order of its times."""
+    """Takes a recording piece by piece, in the order of its times. It obeys commands and new schedules."""
 
     def __init__(self, line: Line, schedule: Schedule) -> None:
         self.state = LineState(line, schedule)
@@ -150,18 +167,41 @@ class Historian:
     def take(self, events: Iterable[Event]) -> None:
         state = self.state
         for event in events:
-            if not isinstance(event, LotMove | MachineState | PlannedDown):
+            if not isinstance(event, _EVIDENCE):
+                self._amend(event)
                 continue
-            if self._first is None:
-                self._first = event.time
-            state.head.clock = max(state.clock, event.time)
-            if isinstance(event, MachineState):
-                take_state(state, event)
-            elif isinstance(event, PlannedDown):
-                take_announcement(state, event)
-                self._announcements.append(event)
-            elif event.visit is None or impossible_visit(state, event) is None:
-                take_move(state, event)
+            if not isinstance(event, Withdrawal):
+                self._first = event.time if self._first is None else self._first
+                state.head.clock = max(state.clock, event.time)
+            if event.row is None:
+                self._take_new(event)
+                continue
+            version = take_version(state, event)
+            for each in version.fresh:
+                self._take_new(each)
+
+    def _take_new(self, event: Event) -> None:
+        if isinstance(event, MachineState):
+            take_state(self.state, event)
+        elif isinstance(event, PlannedDown):
+            take_announcement(self.state, event)
+            self._announcements.append(event)
+        elif isinstance(event, LotMove) and not (event.visit and impossible_visit(self.state, event)):
+            take_move(self.state, event)
+            if event.lot not in self.state.schedule.routes and not self.state.route(event.lot):
+                adopt(self.state, event)
+
+    def _amend(self, event: LineCommand | SchedulePart) -> None:
+        state = self.state
+        if isinstance(event, LineCommand):
+            state.head.clock = state.head.clock or event.time
+            if refusal(state, event) is None:
+                take_command(state, event)
+        elif event.published >= state.head.published_at and (parts := state.keep_part(event)):
+            state.drop_parts(lambda part: part.schedule == event.schedule)
+            with suppress(InputError):  # a live line refuses it too
+                take_over(state, from_parts(state.line, parts))
+                state.head.published_at = event.published
 
     def history(self, start: float | None = None, end: float | None = None) -> History:
         state, schedule = self.state, self.state.schedule

@@ -9,9 +9,10 @@ from models.errors import InputError
 from models.line import Line
 from models.live.evidence.moves import read_all_again
 from models.live.live_line import LiveLine
-from models.live.state import Head, LineState, LotRecord, LotReport, MachineRecord
+from models.live.state import Head, LineState, LotRecord, LotReport, MachineRecord, RowRecord
 from models.live.state.upgrade import upgrade_head, upgrade_lot, upgrade_machine
 from models.live.views import RevisionView
+from models.master.handover import take_over_unseen
 from models.messages import RecoveryPlan
 from models.publication import from_parts, has_digest
 from models.schedule import Schedule
@@ -19,7 +20,8 @@ from models.telemetry.events import SchedulePart
 
 TABLE_VERSION = 1
 MACHINES, LOTS, PLANS, SCHEDULES, LINES = TABLES = ("machines", "lots", "plans", "schedules", "lines")
-HEAD, REVISION = "head", "revision"
+HEAD, REVISION, _ROW = "head", "revision", "row/"
+"""Keys of the table `lines`. Rows are kept there, as a table of their own would need another topic."""
 
 Entry = dict[str, Any]
 Entries = Mapping[str, Mapping[str, Entry]]
@@ -32,13 +34,14 @@ _ADAPTERS: dict[str, TypeAdapter[Any]] = {
     SCHEDULES: TypeAdapter(SchedulePart),
     LINES: TypeAdapter(Head),
 }
-_REVISION = TypeAdapter(RevisionView)
+_REVISION, _ROWS = TypeAdapter(RevisionView), TypeAdapter(RowRecord)
 _UPGRADES = {MACHINES: upgrade_machine, LOTS: upgrade_lot, LINES: upgrade_head}
 
 
 def has_changes(state: LineState) -> bool:
     """The head, which every tick changes, is left aside."""
-    return bool(state.changed_machines or state.changed_lots or state.changed_plans or state.changed_parts)
+    tables = state.changed_machines, state.changed_lots, state.changed_plans, state.changed_parts
+    return any(tables) or bool(state.changed_rows)
 
 
 def take_changes(live: LiveLine) -> list[tuple[str, str, Entry | None]]:
@@ -61,6 +64,9 @@ def take_changes(live: LiveLine) -> list[tuple[str, str, Entry | None]]:
                     entry |= _ready_and_deadline(live, key)
             changes.append((table, key, entry))
         changed.clear()
+    for key in state.changed_rows:
+        changes.append((LINES, _ROW + key, _entry(_ROWS, state.rows[key]) if key in state.rows else None))
+    state.changed_rows.clear()
     if state.revision_changed and state.revision is not None:
         changes.append((LINES, REVISION, _entry(_REVISION, state.revision)))
         state.revision_changed = False
@@ -82,10 +88,14 @@ def restore(line: Line, folder_schedule: Schedule, entries: Entries) -> LineStat
             state.set_plan(plan)
     state.changed_plans.clear()
     state.revision = stored[LINES].get(REVISION)
+    state.rows = {key[len(_ROW) :]: row for key, row in stored[LINES].items() if key.startswith(_ROW)}
     _restore_published(state)
     state.amend()
     unread = any("reports" not in entry for entry in entries.get(LOTS, {}).values())
-    if _forget_removed(state) or unread or _folder_edited(state, folder_schedule):
+    has_lost_names = _forget_removed(state)
+    if _folder_edited(state, folder_schedule) and not unread:
+        take_over_unseen(state)
+    elif has_lost_names or unread:
         read_all_again(state)
     return state
 
@@ -103,11 +113,13 @@ def _entry(adapter: TypeAdapter[Any], value: object) -> Entry:
 
 
 def _read(table: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for key, entry in entries.items():
         check_version(entry, f"entry {key} of table {table}")
         if (table, key) == (LINES, REVISION):
             values[key] = _REVISION.validate_python(entry)
+        elif table == LINES and key.startswith(_ROW):
+            values[key] = _ROWS.validate_python(entry)
         elif table != LINES or key == HEAD:
             upgrade = _UPGRADES.get(table)
             values[key] = _ADAPTERS[table].validate_python(upgrade(entry) if upgrade else entry)
@@ -137,6 +149,8 @@ def _forget_removed(state: LineState) -> bool:
         operation, machine = getattr(named, "operation", None), getattr(named, "machine", None)
         if machine is None:
             return operation is None or operation in line.position
+        if operation is None and any(pool.id == machine for pool in line.resources):
+            return True
         return machine in line.operations_of and operation in (None, *line.operations_of[machine])
 
     def kept(report: LotReport) -> LotReport | None:
@@ -154,6 +168,9 @@ def _forget_removed(state: LineState) -> bool:
         )
         record.reports, record.visits = reports, visits
         record.commands = [command for command in record.commands if exists(command)]
+    for key in [key for key, known in state.rows.items() if not all(map(exists, known.row.events))]:
+        del state.rows[key]
+        state.changed_rows.add(key)
     head.waiting = [event for event in head.waiting if exists(event)]
     head.doubted = [event for event in head.doubted if exists(event)]
     head.needs = {key: need for key, need in head.needs.items() if exists(need)}

@@ -11,6 +11,7 @@ UNDECODED = "\ufffd"
 _PADDING = re.compile(r"\A[\s\0\u200b\ufeff]+|(?<![\s\0\u200b\ufeff])[\s\0\u200b\ufeff]+\Z")
 _PUNCTUATION = re.compile(r"(?!\A-\d)[\W_]")  # a status code of -1 is not 1
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0+")
+_PATH_MARKS = re.compile(r"[/\\>|:]|\.(?!\d)| - ")
 CHILD_NAME = re.compile(r"(.+)[._-][0-9A-Za-z]{1,3}")
 """How the floor names the parts of a lot that it splits: `K2.1`, `K2-A`."""
 
@@ -34,6 +35,11 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _fold(text: str) -> str:
     return _PUNCTUATION.sub("", unicodedata.normalize("NFKC", text).casefold()) or text
+
+
+def path_parts(text: str) -> list[str]:
+    """The levels of a state that is written as a path, such as `Non-Productive/Standby`."""
+    return [part for part in _PATH_MARKS.split(text[:MAX_NAME_CHARACTERS]) if part.strip()]
 
 
 def is_plain_name(name: str) -> bool:

@@ -106,6 +106,15 @@ class TimeReader:
         except BadValue as error:
             raise type(error)(f"{name} {error}") from None
 
+    def utc_wall_clock(self, value: object) -> str | None:
+        """An epoch time or a time in UTC, written with no zone. None for any other."""
+        if isinstance(value, str | int | float):
+            with suppress(BadValue):
+                written = self._parse(str(value))
+                if written.offset == timedelta(0):
+                    return self._wall_clock(written, str(value)).isoformat()
+        return None
+
     def settled_by(self, texts: Iterable[str]) -> "TimeReader":
         """A reader for one file, with the date order that the dates in `texts` prove, if they prove one."""
         dates, numbers = Counter[str](), set[str]()

@@ -3,7 +3,8 @@
 import codecs
 import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, get_args
 
 import orjson
@@ -12,10 +13,13 @@ from models.line import Line
 from models.messages import DEAD_LETTER, FORMAT_VERSION, RECOVERY_PLAN, WINDOW_RISK
 from models.parsing.names import BadValue, is_plain_name, shown
 from models.parsing.time_reader import TimeReader, read_rfc3339
+from models.telemetry.change_feeds import Change, change_in, key_fields
 from models.telemetry.events import (
     LOT_MOVE,
     MACHINE_STATE,
     MASTER_SCHEDULE,
+    PLANNED_DOWN,
+    ROW,
     Event,
     LotMove,
     MachineState,
@@ -27,12 +31,13 @@ from models.telemetry.mapping import PlantMapping
 from models.telemetry.record import MAX_VISITS, Record
 from models.telemetry.records import PartlyBad, RecordReader, events_of, reject
 from models.telemetry.remarks import Remarks, Warn
+from models.telemetry.row_messages import RowMessages
 
 _log = logging.getLogger(__name__)
 
 MAX_RECORD_BYTES = 2 * 2**20
 MAX_SCHEDULE_PARTS = 10_000
-_OUTPUT_TYPES = (RECOVERY_PLAN, WINDOW_RISK, DEAD_LETTER, "summary", "status")
+_OUTPUT_TYPES = (RECOVERY_PLAN, WINDOW_RISK, DEAD_LETTER, "summary", "status", "tick")
 _PLAIN_MOVES = {move: move for move in get_args(Move) if move not in ("split", "merge")}
 _PLAIN_MOVE_FIELDS = frozenset(("type", "line", "time", "machine", "lot", "operation", "move", "visit"))
 _PLAIN_STATE_FIELDS = frozenset(("type", "line", "time", "machine", "state"))
@@ -47,7 +52,11 @@ class EventDecoder:
         remarks: Remarks | None = None,
     ) -> None:
         """`times` replaces the lines' own time settings, for a file whose dates have been settled."""
-        remarks = remarks or Remarks(warn)
+        self._remarks = remarks = remarks or Remarks(warn)
+        self._own_rows: dict[str, RowMessages] = {}
+        self._tables: dict[str | None, str] = {}
+        """The database table that each topic last brought a row of."""
+        self._tells_deletes: set[str | None] = set()
         self._readers = {
             line.id: RecordReader(line, times or TimeReader(line.timezone, line.format), remarks)
             for line in lines
@@ -59,18 +68,25 @@ class EventDecoder:
         }
 
     def decode(
-        self, raw: bytes, source: str, topic: str | None = None, key: bytes | None = None
+        self,
+        raw: bytes | None,
+        source: str,
+        topic: str | None = None,
+        key: bytes | None = None,
+        stamp: float | None = None,
     ) -> list[Event | Rejected]:
-        """No item, one or several, in the order in which they apply.
+        """No item, one or several, in the order in which they apply. A tombstone has no `raw`.
 
         `topic` is our name for it, whatever the broker calls it. With no topic the bytes are from a file,
-        where linemend's own output messages are skipped.
+        where linemend's own output messages are skipped. `stamp` is the record's Kafka timestamp.
         """
         try:
             message = _load(raw)
+            if message is None:
+                return [*self._tombstone(source, topic, key, stamp)]
             if event := self._plain_event(message, topic):
                 return [event]
-            return [*self._events(message, source, topic, key)]
+            return [*self._events(message, source, topic, key, stamp)]
         except BadValue as error:
             text = (raw or b"")[:MAX_RECORD_BYTES].decode(errors="replace").rstrip("\r\n")
             return _after_error(error, source, text)
@@ -82,7 +98,7 @@ class EventDecoder:
         try:
             if event := self._plain_event(message, topic):
                 return [event]
-            return [*self._events(message, source, topic, key)]
+            return [*self._events(message, source, topic, key, None)]
         except BadValue as error:
             return _after_error(error, source, json.dumps(message, default=str, ensure_ascii=False))
 
@@ -110,36 +126,125 @@ class EventDecoder:
         return None
 
     def _events(
-        self, message: dict[str, Any], source: str, topic: str | None, key: bytes | None
+        self, message: dict[str, Any], source: str, topic: str | None, key: bytes | None, stamp: float | None
     ) -> list[Event]:
         kind = message.get("type") or topic
         if topic is None and kind in _OUTPUT_TYPES and "machine" not in message:
             return []
+        if ROW in message:
+            return self._row_messages(self._find_line(message, source, key).line.id).events(message, source)
+        change = change_in(message)
+        if fields := key_fields(key):
+            change, key = change or Change(message, message, is_feed=False), None
+            change.key = fields
+        if change is not None:
+            return self._changed(change, source, topic, key, stamp)
         record = self._find_line(message, source, key)
         if kind == MASTER_SCHEDULE:
             return [_schedule_part(record.line.id, message)]
+        record.source_times.sent = stamp or 0.0
         return events_of(record, topic)
 
-    def _find_line(self, message: dict[str, Any], source: str, key: bytes | None) -> Record:
+    def _changed(
+        self, change: Change, source: str, topic: str | None, key: bytes | None, stamp: float | None
+    ) -> list[Event]:
+        if not change.has_row:
+            self._remarks.doubt(
+                "no row", source, f"a change with op {change.op!r} has no row, and is left out"
+            )
+            return []
+        if change.op == "d" or change.before or "after" in change.around:
+            self._tells_deletes.add(topic)
+        self._tables[topic] = change.table
+        try:
+            records = [self._find_line(change, source, key)]
+        except BadValue:
+            if change.op != "d":
+                raise
+            records = self._on_lines_of_any(change, source)
+        events: list[Event] = []
+        for record in records:
+            record.source_times.sent = change.changed or stamp or 0.0
+            is_fresh = change.op in ("c", "u") and record.known_keyword("state") != PLANNED_DOWN
+            if record.source_times.compare(record.fields, change.changed * is_fresh, change.has_wall_times):
+                record.doubt(
+                    "local times",
+                    f"its times are sent as UTC, but are local times of {record.line.timezone}, and are read "
+                    'so; to settle it, set utc_times = "local" or "utc" under [format] in line.toml',
+                )
+            reader = self._readers[record.line.id]
+            before = None if change.before is None else reader.changed_record(change.before, source)
+            events += events_of(record, topic, before)
+        if change.op == "d" and not events and not change.key:
+            self._remarks.doubt(
+                "unknown delete",
+                source,
+                "the delete does not tell its row; name the row's id as id under [mapping.fields]",
+            )
+        return events
+
+    def _on_lines_of_any(self, change: Change, source: str) -> list[Record]:
+        """A delete may tell nothing but the row's id, and then every line looks for it."""
+        records = [reader.changed_record(change, source) for reader in self._readers.values()]
+        return [record for record in records if "line" not in record.fields]
+
+    def _tombstone(
+        self, source: str, topic: str | None, key: bytes | None, stamp: float | None
+    ) -> list[Event]:
+        """It stands for a delete only where the feed has no other way to tell one."""
+        fields = key_fields(key)
+        if not fields or topic in self._tells_deletes:
+            return []
+        is_feed = bool(table := self._tables.get(topic, ""))
+        change = Change(fields, fields, "d", table=table, is_feed=is_feed, key=fields)
+        events: list[Event] = []
+        for record in self._on_lines_of_any(change, source):
+            record.source_times.sent = stamp or 0.0
+            events += events_of(record, topic)
+        return events
+
+    def _row_messages(self, line_id: str) -> RowMessages:
+        if line_id not in self._own_rows:
+            self._own_rows[line_id] = RowMessages(self._readers[line_id].line)
+        return self._own_rows[line_id]
+
+    def _find_line(self, message: dict[str, Any] | Change, source: str, key: bytes | None) -> Record:
         """The line that the record names, in that line's own words; else the key's; else the only one."""
+
+        def read(line_id: str) -> Record:
+            if isinstance(message, Change):
+                return self._readers[line_id].changed_record(message, source)
+            return self._readers[line_id].record(message, source)
+
         keyed = key.decode(errors="replace") if key else None
-        likely = [
-            name for name in (message.get("line"), keyed) if isinstance(name, str) and name in self._readers
-        ]
+        said = (message.row if isinstance(message, Change) else message).get("line")
+        likely = [name for name in (said, keyed) if isinstance(name, str) and name in self._readers]
         named = None
         for candidates in (likely, self._readers):
             for line_id in candidates:
-                record = self._readers[line_id].record(message, source)
+                record = read(line_id)
                 if (name := record.named_line()) == line_id:
                     return record
                 named = named or name
         if named is None and keyed in self._readers:
-            return self._readers[keyed].record(message, source)
-        if named is None and len(self._readers) == 1 and (keyed is None or keyed in record.fields.values()):
-            return record  # a producer may key by machine or by lot
+            return read(keyed)
+        # A producer may key by machine or by lot, and a change feed by the row's id.
+        is_its_own = keyed is None or keyed in map(str, record.fields.values()) or record.is_from_feed
+        if named is None and len(self._readers) == 1 and is_its_own:
+            return record
         if stranger := named or keyed:
             raise BadValue(another_line(stranger, list(self._readers)))
-        raise BadValue("line is missing, and the message has no key")
+        if record.change is not None and len(owners := self._lines_with_machine(read)) == 1:
+            return owners[0]
+        raise BadValue("line is missing, and the message has no key that names it")
+
+    def _lines_with_machine(self, read: Callable[[str], Record]) -> list[Record]:
+        owners = []
+        for record in map(read, self._readers):
+            with suppress(BadValue):
+                record.machine()
+                owners.append(record)
+        return owners
 
 
 def another_line(name: str, known: list[str]) -> str:
@@ -151,7 +256,10 @@ def _after_error(error: BadValue, source: str, text: str) -> list[Event | Reject
     return [*(error.events if isinstance(error, PartlyBad) else ()), reject(error, source, text)]
 
 
-def _load(raw: bytes) -> dict[str, Any]:
+def _load(raw: bytes | None) -> dict[str, Any] | None:
+    """None for a tombstone, which a dump of a topic writes as `null`."""
+    if raw is None:
+        return None
     if not raw:
         raise BadValue("the message is empty")
     if len(raw) > MAX_RECORD_BYTES:
@@ -162,6 +270,8 @@ def _load(raw: bytes) -> dict[str, Any]:
         if "depth" in error.msg or "recursion" in error.msg:
             raise BadValue("the JSON is nested deeper than the limit of 1,024 levels") from None
         raise BadValue(f"not valid JSON: {error.msg}") from None
+    if record is None or (type(record) is dict and len(record) == 2 and record.get("payload", 0) is None):
+        return None
     if type(record) is not dict:
         raise BadValue(f"expected a JSON object, not {shown(record)}")
     return record

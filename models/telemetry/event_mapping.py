@@ -32,6 +32,8 @@ class EventMapping(PlantMapping):
         return [*actual, *mapped]
 
     def _usual_names(self, ours: str) -> Sequence[str]:
+        if ours == "id":  # many exports number their rows from 1, so only the mapping can name it
+            return ()
         return (*super()._usual_names(ours), *EVENT_SYNONYMS.get(ours, ()))
 
 

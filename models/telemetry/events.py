@@ -1,6 +1,6 @@
 """Decoded telemetry. Every event names a known line, and known machines and operations of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from models.times import rfc3339
@@ -10,6 +10,9 @@ LOT_MOVE = "lot-move"
 MASTER_SCHEDULE = "master-schedule"
 LINE_COMMAND = "line-command"
 PLANNED_DOWN = "planned-down"
+NO_END = 1e12
+"""Stands for the end, or the length, of a row that is still open. JSON has no infinity."""
+ROW, WITHDRAWN = "linemend_row", "withdrawn"
 
 Move = Literal[
     "arrive",
@@ -28,7 +31,58 @@ Move = Literal[
 ]
 STEP_MOVES: tuple[Move, ...] = ("arrive", "start", "finish")
 """The moves that always name an operation or a machine."""
-Command = Literal["pin", "bar", "weight", "clear", "add", "ship", "cancel"]
+Command = Literal["pin", "bar", "weight", "clear", "add", "ship", "cancel", "hold", "release"]
+
+
+@dataclass(slots=True)
+class Row:
+    """One version of a record that a later one may replace. Each of its events carries it whole."""
+
+    events: "tuple[MachineState | PlannedDown | LotMove, ...]"
+    """All that it says, in time order."""
+    is_period: bool = False
+    """A run or a downtime, with a start and a place for an end."""
+    id: str | None = None
+    source: str = ""
+    place: int = 0
+    """Its line or offset in `source`."""
+    stamp: float = 0.0
+    """When it was sent, or how new its export is. It orders the versions from different sources."""
+    table: str = ""
+    changed: float = 0.0
+    """When the database changed it, if a change feed tells."""
+    sequence: int = 0
+    is_update: bool = False
+    before: "tuple[MachineState | PlannedDown | LotMove, ...]" = ()
+    """What it said until now, if a change feed tells."""
+    next_piece: float = 0.0
+    """The minutes of the lot's next row at the same step, which only a recording can know."""
+    key: str = ""
+    """What the line that has taken it knows it by."""
+
+    @property
+    def opening(self) -> "MachineState | PlannedDown | LotMove | None":
+        """The start of a period. Of any other row, its main event."""
+        moves = [event for event in self.events if isinstance(event, LotMove)]
+        if not self.is_period:
+            return next(reversed(moves or self.events), None)
+        if moves:
+            return next((move for move in moves if move.move == "start"), moves[0])
+        return next((event for event in self.events if isinstance(event, MachineState)), None)
+
+    @property
+    def end(self) -> float | None:
+        """Of a period."""
+        last = self.events[-1] if self.is_period and self.events else None
+        if isinstance(last, LotMove):
+            return last.time if last.move == "finish" else None
+        return last.time if isinstance(last, MachineState) and last.state == "up" else None
+
+    def to_message(self) -> dict[str, Any]:
+        given = {each.name: value for each in fields(self) if (value := getattr(self, each.name))}
+        for name in given.keys() & {"events", "before"}:
+            given[name] = [event.to_message() for event in given[name]]
+        return given
 
 
 @dataclass(slots=True)
@@ -38,12 +92,21 @@ class MachineState:
     machine: str
     state: Literal["up", "down"]
     expected_up: float | None = None
+    reason: str | None = None
+    """Tells a machine's faults apart."""
+    row: Row | None = field(default=None, compare=False, repr=False)
 
     def to_message(self) -> dict[str, Any]:
-        message = _message(MACHINE_STATE, self.line, self.time, machine=self.machine, state=self.state)
-        if self.expected_up is not None:
-            message["expected_up"] = rfc3339(self.expected_up)
-        return message
+        return _message(
+            MACHINE_STATE,
+            self.line,
+            self.time,
+            self.row,
+            machine=self.machine,
+            state=self.state,
+            expected_up=_written(self.expected_up),
+            reason=self.reason,
+        )
 
 
 @dataclass(slots=True)
@@ -55,9 +118,12 @@ class PlannedDown:
     machine: str
     start: float
     end: float
+    row: Row | None = field(default=None, compare=False, repr=False)
 
     def to_message(self) -> dict[str, Any]:
-        message = _message(MACHINE_STATE, self.line, self.time, machine=self.machine, state=PLANNED_DOWN)
+        message = _message(
+            MACHINE_STATE, self.line, self.time, self.row, machine=self.machine, state=PLANNED_DOWN
+        )
         return message | {"from": rfc3339(self.start), "expected_up": rfc3339(self.end)}
 
 
@@ -82,12 +148,14 @@ class LotMove:
     """When a `hold` is expected to end."""
     group: str | None = None
     """Tells the route of a lot that the schedule does not have."""
+    row: Row | None = field(default=None, compare=False, repr=False)
 
     def to_message(self) -> dict[str, Any]:
         return _message(
             LOT_MOVE,
             self.line,
             self.time,
+            self.row,
             lot=self.lot,
             operation=self.operation,
             move=self.move,
@@ -99,6 +167,19 @@ class LotMove:
             until=_written(self.until),
             group=self.group,
         )
+
+
+@dataclass(slots=True)
+class Withdrawal:
+    """A row was deleted or made void."""
+
+    line: str
+    time: float
+    row: Row
+    topic: str | None = None
+
+    def to_message(self) -> dict[str, Any]:
+        return _message(kind_of(self), self.line, self.time, self.row) | {WITHDRAWN: True}
 
 
 @dataclass(slots=True)
@@ -129,6 +210,8 @@ class LineCommand:
     """The token of the preview that was confirmed."""
     promise: str | None = None
     """That preview's plan, packed. Only the line log carries it."""
+    until: float | None = None
+    """When a `hold` is expected to end."""
 
     def to_message(self) -> dict[str, Any]:
         return _message(
@@ -149,6 +232,7 @@ class LineCommand:
             order=self.order,
             quantity=self.quantity,
             preview=self.preview,
+            until=_written(self.until),
         )
 
 
@@ -195,7 +279,9 @@ class Rejected:
     input: str
 
 
-Event = MachineState | PlannedDown | LotMove | LineCommand | SchedulePart
+Told = MachineState | PlannedDown | LotMove
+"""What a plant's row can say."""
+Event = MachineState | PlannedDown | LotMove | Withdrawal | LineCommand | SchedulePart
 
 _KINDS = {
     MachineState: MACHINE_STATE,
@@ -207,6 +293,8 @@ _KINDS = {
 
 
 def kind_of(event: Event) -> str:
+    if isinstance(event, Withdrawal):
+        return event.topic or (kind_of(event.row.events[-1]) if event.row.events else MACHINE_STATE)
     return _KINDS[type(event)]
 
 
@@ -214,6 +302,8 @@ def _written(time: float | None) -> str | None:
     return None if time is None else rfc3339(time)
 
 
-def _message(kind: str, line: str, time: float, **fields: Any) -> dict[str, Any]:
-    given = {name: value for name, value in fields.items() if value is not None}
+def _message(kind: str, line: str, time: float, row: Row | None = None, /, **values: Any) -> dict[str, Any]:
+    given = {name: value for name, value in values.items() if value is not None}
+    if row is not None:
+        given[ROW] = row.to_message()
     return {"type": kind, "line": line, "time": rfc3339(time), **given}

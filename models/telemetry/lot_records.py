@@ -77,8 +77,7 @@ def _visit(record: Record) -> list[Event]:
     finished = None if finish is None else replace(place, time=finish, move="finish")
     for event in (started, finished):
         events += _with_units(record, event) if event else []
-    if started:
-        record.remarks.run(started, finished)
+    record.is_period = True
     return events
 
 

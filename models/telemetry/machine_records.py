@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from models.parsing.names import BadValue, fold
+from models.parsing.names import MAX_NAME_CHARACTERS, BadValue, fold, path_parts, shown
 from models.parsing.time_reader import RepeatedHourError
 from models.telemetry.events import PLANNED_DOWN, Event, MachineState, PlannedDown
 from models.telemetry.record import Record
-from models.telemetry.vocabulary import IGNORE, SCHEDULED_STATES
+from models.telemetry.vocabulary import E10_UP_STATES, IGNORE, SCHEDULED_STATES
 
 
 def machine_events(record: Record) -> list[Event]:
@@ -18,27 +18,33 @@ def machine_events(record: Record) -> list[Event]:
         return []
     if state == PLANNED_DOWN:
         return [_announcement(record)]
-    machine = record.machine()
-    is_scheduled = state == "down" and fold(str(record.fields.get("state"))) in SCHEDULED_STATES
+    machine = record.machine_or_resource()
+    is_scheduled = state == "down" and _names_any(record, SCHEDULED_STATES)
     if is_scheduled and record.has_time("time") and record.has_time("start"):
         with suppress(BadValue):
             if (ahead := _announcement(record)).start > ahead.time and not record.remarks.is_recording:
                 return [ahead]
     if state == "up":
-        return [MachineState(record.line.id, _period(record, with_end=False)[0], machine, "up")]
-    start, end = _period(record, with_end=True)
-    down = MachineState(record.line.id, start, machine, "down", _estimate(record, start))
-    up = None if end is None else MachineState(record.line.id, end, machine, "up")
-    if _has_end(record):
-        record.remarks.downtime(record.source, down, up, is_scheduled)
-    return [down] if up is None else [down, up]
+        return [state_event(record, state, record.time("time" if _has_own_time(record) else "start"))]
+    start, end = _period(record)
+    down = state_event(record, state, start)
+    if end is None or _outlasts_duration(record, down, end):
+        return [down]
+    if is_scheduled and record.remarks.is_recording and machine in record.line.operations_of:
+        down.expected_up = down.expected_up or (end if end > start else None)
+        record.remarks.scheduled(down)
+    return [down, MachineState(record.line.id, end, machine, "up")]
 
 
 def state_event(record: Record, state: str, time: float) -> MachineState:
-    """The state that a lot's move also tells of its machine."""
+    """An E10 state is the whole machine's, so its `up` ends every fault whatever its reason."""
+    reason = record.text("reason", MAX_NAME_CHARACTERS)
     if state == "up":
-        return MachineState(record.line.id, time, record.machine(), "up")
-    return MachineState(record.line.id, time, record.machine(), "down", _estimate(record, time))
+        reason = None if reason is None or _names_any(record, E10_UP_STATES) else reason
+        return MachineState(record.line.id, time, record.machine_or_resource(), "up", None, reason)
+    return MachineState(
+        record.line.id, time, record.machine_or_resource(), "down", _estimate(record, time), reason
+    )
 
 
 def is_downtime_log(fields: Iterable[str]) -> bool:
@@ -61,30 +67,60 @@ def _state(record: Record) -> str:
     return "down"
 
 
-def _has_end(record: Record) -> bool:
-    """Whether it has a place for one, which may be blank."""
-    return "finish" in record.headers or "duration" in record.headers
+def _names_any(record: Record, states: frozenset[str]) -> bool:
+    word = str(record.fields.get("state"))
+    return any(fold(part) in states for part in (word, *path_parts(word)))
 
 
-def _period(record: Record, with_end: bool) -> tuple[float, float | None]:
-    def since(field: str) -> tuple[float, float | None]:
-        start = record.time(field)
-        return start, record.end(start) if with_end else None
+def _has_own_time(record: Record) -> bool:
+    return record.has_time("time") or not record.has_time("start")
 
-    if not record.has_time("time") and record.has_time("start"):
-        return since("start")
+
+def _period(record: Record) -> tuple[float, float | None]:
+    """Its start and any end. It notes whether the record is a whole downtime, or only a change of state."""
+    if not _has_own_time(record):
+        record.is_period = True
+        return (start := record.time("start")), record.end(start)
     time = record.time("time")
-    # A live message is sent at its time, when an end can only be a guess. A log's row is written afterwards.
-    if with_end and _has_end(record) and (record.remarks.is_recording or is_downtime_log(record.headers)):
-        try:
-            return since("start" if record.has_time("start") else "time")
-        except RepeatedHourError:
+    if "finish" not in record.headers and "duration" not in record.headers:
+        return time, None
+    is_log = record.remarks.is_recording or is_downtime_log(record.headers) or record.is_from_feed
+    try:
+        start = record.time("start") if record.has_time("start") else time
+        end = record.end(start)
+    except BadValue as error:
+        if is_log and isinstance(error, RepeatedHourError):
             raise
-        except BadValue as error:
+        if is_log:
             record.doubt(
                 "unreadable period", f"{error}. The machine is taken to be down from its time, with no end"
             )
+        return time, None
+    # A live message is sent at its time, when a later end can only be a guess.
+    is_told_later = (
+        bool(record.source_times.sent) and not record.is_ours and (end or 0.0) <= record.source_times.sent
+    )
+    if is_log or is_told_later or (record.has_time("start") and max(start, end or 0.0) <= time):
+        record.is_period = True
+        return start, end
     return time, None
+
+
+def _outlasts_duration(record: Record, down: MachineState, end: float) -> bool:
+    """A `duration` beside a later estimate may be something else, such as the time in the last state."""
+    if record.has_time("finish") or record.has_time("start") or (down.expected_up or 0.0) <= end + 1:
+        return False
+    header = shown(record.headers["duration"])
+    if record.remarks.tells_ups or record.is_ours:
+        record.is_period = False
+        record.doubt("duration against estimate", f"{header} is not used, as expected_up is later")
+        return True
+    record.doubt(
+        "duration against estimate",
+        f"{header} ends the downtime before its expected_up; "
+        "if it is no length of the downtime, set duration = [] under [mapping.fields]",
+    )
+    return False
 
 
 def _estimate(record: Record, time: float) -> float | None:

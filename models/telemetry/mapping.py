@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 
 from models.parsing.columns import FIELD_SYNONYMS, TIME_FIELDS
-from models.parsing.names import MAX_NAME_CHARACTERS, BadValue, fold, read_name, shown, whole_code
+from models.parsing.names import MAX_NAME_CHARACTERS, BadValue, fold, path_parts, read_name, shown, whole_code
 from models.telemetry.vocabulary import KEYWORDS
 
 _ACTUAL = re.compile(
@@ -65,7 +66,30 @@ class PlantMapping:
         """Our keyword for a plant's type, state, move or command, if there is one."""
         if type(value) is not str and not isinstance(value, int | float):
             raise BadValue(f"{field} must be text, not {shown(value)}")
-        return self._keywords[field].get(_word(str(value)[:MAX_NAME_CHARACTERS]))
+        text, known = str(value)[:MAX_NAME_CHARACTERS], self._keywords[field]
+        if keyword := known.get(_word(text)):
+            return keyword
+        for pattern, ours in self._patterns.get(field, ()):
+            if fnmatchcase(whole_code(text).casefold(), pattern):
+                return ours
+        if field != "state":
+            return None
+        # Of a path's levels, the deepest that the plant has named wins, and then the first that is known.
+        words = [_word(part.strip()) for part in path_parts(text)]
+        named = {_word(word) for word in self._names.get(field, ())}
+        words = [*(word for word in reversed(words) if word in named), *words]
+        return next((known[word] for word in words if word in known), None)
+
+    @cached_property
+    def _patterns(self) -> dict[str, list[tuple[str, str]]]:
+        """With the most exact first. `*` stands for any text, and `?` for one character."""
+        return {
+            field: [
+                (word.casefold().replace("[", "[[]"), names[word])
+                for word in sorted(filter(is_pattern, names), key=lambda word: -len(word.replace("*", "")))
+            ]
+            for field, names in self._names.items()
+        }
 
     @cached_property
     def _names(self) -> dict[str, dict[str, str]]:
@@ -78,9 +102,13 @@ class PlantMapping:
     def _keywords(self) -> dict[str, dict[str, str]]:
         return {
             field: {fold(word): ours for ours, synonyms in table.items() for word in (ours, *synonyms)}
-            | {_word(word): ours for word, ours in self._names.get(field, {}).items()}
+            | {_word(word): ours for word, ours in self._names.get(field, {}).items() if not is_pattern(word)}
             for field, table in KEYWORDS.items()
         }
+
+
+def is_pattern(word: str) -> bool:
+    return "*" in word or "?" in word
 
 
 def is_actual(header: str) -> bool:

@@ -11,10 +11,13 @@ from models.parsing.names import BadValue, is_plain_name, read_name, shown, unkn
 from models.parsing.numbers import NumberReader, is_bare
 from models.parsing.time_reader import TimeReader
 from models.parsing.units import time_unit
+from models.telemetry.change_feeds import Change
+from models.telemetry.event_times import EventTimes
 from models.telemetry.remarks import Remarks
 from models.telemetry.vocabulary import KEYWORDS
 
 MAX_VISITS = 1_000
+_OUR_TYPES = tuple(KEYWORDS["type"])
 _MOST_UNITS = 1e12
 _A_YEAR = 525_600
 _MINUTES_AND_SECONDS = re.compile(r"(?<![hm:])mm?:ss", re.IGNORECASE)
@@ -40,6 +43,7 @@ class Record:
 
     line: Line
     times: TimeReader
+    source_times: EventTimes
     numbers: NumberReader
     remarks: Remarks
     headers: Mapping[str, str]
@@ -47,6 +51,9 @@ class Record:
     fields: dict[str, Any]
     """The filled ones."""
     source: str
+    change: Change | None = None
+    is_period: bool = False
+    """Set once it has been read as a run or a downtime."""
 
     def doubt(self, kind: str, text: str) -> None:
         self.remarks.doubt(kind, self.source, text)
@@ -55,7 +62,16 @@ class Record:
         return field in self.fields or f"{field}_clock" in self.fields
 
     def time(self, field: str, after: float | None = None, before: float | None = None) -> float:
-        return self.times.read_field(self.fields, field, after, before)
+        return self.source_times.read(self.fields, field, after, before, self.is_ours)
+
+    @property
+    def is_from_feed(self) -> bool:
+        return self.change is not None and self.change.is_feed
+
+    @property
+    def is_ours(self) -> bool:
+        """It is one of linemend's own messages, and no row of a database."""
+        return not self.is_from_feed and self.fields.get("type") in _OUR_TYPES
 
     def end(self, start: float) -> float | None:
         """The finish or, in a file with no place for one, the start plus the duration."""
@@ -103,6 +119,11 @@ class Record:
         if problem := machine_problem(self.line, machine, operation):
             raise BadValue(problem)
         return machine
+
+    def machine_or_resource(self) -> str:
+        name = self.name("machine")
+        is_pool = name not in self.line.operations_of and any(pool.id == name for pool in self.line.resources)
+        return name if is_pool else self.machine()
 
     def known_keyword(self, field: str) -> str | None:
         value = self.fields.get(field)

@@ -1,7 +1,8 @@
 """One line's records, in the plant's own words, become events."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time
 from decimal import Decimal
 from typing import Any
@@ -11,8 +12,10 @@ from models.line import Line
 from models.parsing.names import BadValue, fold, shown, trim, whole_code
 from models.parsing.numbers import NumberReader
 from models.parsing.time_reader import RepeatedHourError, TimeReader
+from models.telemetry.change_feeds import Change
 from models.telemetry.command_records import command_events
 from models.telemetry.event_mapping import EventMapping
+from models.telemetry.event_times import EventTimes, is_placeholder
 from models.telemetry.events import (
     LINE_COMMAND,
     LOT_MOVE,
@@ -27,9 +30,14 @@ from models.telemetry.machine_records import is_downtime_log, machine_events, st
 from models.telemetry.record import Record
 from models.telemetry.record import machine_problem as machine_problem
 from models.telemetry.remarks import Remarks
-from models.telemetry.vocabulary import EVENT_FIELDS, IGNORE, is_void
+from models.telemetry.versions import with_versions, withdrawal
+from models.telemetry.vocabulary import EVENT_FIELDS, EVENT_SYNONYMS, IGNORE, is_void
 
 _MOST_SHAPES = 64
+_MAY_BE_UNSET = ("start", "finish", "ready", "expected_up", "until")
+_MARKED = ("status", "state")
+_WRAPPED = re.compile(r"(?:payload|after|before)\.|after_")
+_VOID_HEADERS = frozenset(map(fold, ("void", *EVENT_SYNONYMS["void"])))
 _YES = frozenset(("y", "yes", "true", "t", "1", "-1", "x", "j", "ja", "是"))
 
 
@@ -56,21 +64,43 @@ class RecordReader:
         self, line: Line, times: TimeReader, remarks: Remarks, numbers: NumberReader | None = None
     ) -> None:
         self.line = line
-        self._times = times
+        self._times = times, EventTimes(times, remarks.is_recording)
         self._numbers = numbers or NumberReader(line.format.decimal, None, ())
         self._remarks = remarks
         self._mapping = EventMapping.of(line.mapping)
         self._paths = [name for names in line.mapping.fields.values() for name in names if "." in name]
+        self._mapped = {fold(name) for names in line.mapping.fields.values() for name in names}
+        self._opens_wrappers = any(
+            _WRAPPED.match(name) for names in line.mapping.fields.values() for name in names
+        )
         self._headers: dict[tuple[str, ...], dict[str, str]] = {}
 
     def row(self, headers: Mapping[str, str], fields: dict[str, Any], source: str) -> Record:
         if "date" in fields and not headers.keys() & {"time", "start", "finish"}:
             fields["time"] = fields.pop("date")
-        return Record(self.line, self._times, self._numbers, self._remarks, headers, fields, source)
+        for name in _MAY_BE_UNSET:
+            if is_placeholder(fields.get(name)) or is_placeholder(fields.get(f"{name}_date")):
+                for part in ("", "_date", "_clock"):
+                    fields.pop(name + part, None)
+            elif type(fields.get(name)) is int and not fields[name] and "date" not in fields:
+                del fields[name]
+        return Record(self.line, *self._times, self._numbers, self._remarks, headers, fields, source)
 
-    def record(self, message: dict[str, Any], source: str) -> Record:
+    def changed_record(self, change: Change, source: str) -> Record:
+        """A mapping that reaches into the wrapper has named all the columns that it wants."""
+        row = change.row
+        if self._opens_wrappers:
+            row = {name: value for name, value in row.items() if fold(name) in self._mapped | _VOID_HEADERS}
+        named = {name: value for name, value in change.around.items() if fold(name) in self._mapped}
+        record = self.record(named | row, source, change.around)
+        record.change = change
+        return record
+
+    def record(self, message: dict[str, Any], source: str, around: dict[str, Any] | None = None) -> Record:
         if self._paths:
-            nested = {path: _follow(message, path) for path in self._paths}
+            nested = {path: _follow(around or message, path) for path in self._paths}
+            if around is not None:
+                nested = {path: _follow(message, path) if v is None else v for path, v in nested.items()}
             message = message | {path: value for path, value in nested.items() if value is not None}
         names = tuple(message)
         if (headers := self._headers.get(names)) is None:
@@ -99,11 +129,44 @@ class RecordReader:
         return headers
 
 
-def events_of(record: Record, topic: str | None = None) -> list[Event]:
-    """No event, one or several, in the order in which they apply. Raises BadValue."""
+def events_of(record: Record, topic: str | None = None, before: Record | None = None) -> list[Event]:
+    """No event, one or several, in the order in which they apply. Raises BadValue.
+
+    `before` is the row as it was, where a change feed tells.
+    """
+    change = record.change
+    if change is not None and change.op == "d":
+        return withdrawal(record, _once_said(record, topic), topic)
     if mark := _void_mark(record):
         record.remarks.skipped(record.source, f"marked {shown(mark)}")
+        return withdrawal(record, _once_said(before or record, topic), topic)
+    events = _said(record, topic)
+    if not events and change is not None and change.op == "u" and "start" in record.headers:
+        return withdrawal(record, _once_said(before, topic) if before else [], topic)
+    if before is None or _void_mark(before):
+        return with_versions(record, events, [])
+    return with_versions(record, events, _once_said(before, topic))
+
+
+def _once_said(record: Record, topic: str | None) -> list[Event]:
+    """What a row said before it was replaced or withdrawn. It may have been left half empty."""
+    fields = {
+        name: value for name, value in record.fields.items() if name not in _MARKED or not is_void(value)
+    }
+    if "state" in record.fields.keys() - fields.keys() and "lot" not in fields:
+        fields["state"] = "down"
+    quiet = Remarks(lambda _: None)
+    quiet.is_recording, quiet.lots = record.remarks.is_recording, record.remarks.lots
+    was = replace(record, fields=fields, remarks=quiet)
+    try:
+        return _said(was, topic)
+    except BadValue:
         return []
+    finally:
+        record.is_period = was.is_period
+
+
+def _said(record: Record, topic: str | None) -> list[Event]:
     kind = record.keyword("type") if "type" in record.fields else topic
     if kind not in (MACHINE_STATE, LOT_MOVE, LINE_COMMAND, IGNORE):
         kind = _infer_kind(record)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
 
-from models.telemetry.events import LotMove, MachineState
+from models.telemetry.events import MachineState
 
 Warn = Callable[[str], None]
 
@@ -15,6 +15,8 @@ class Remarks:
     """Its records tell of the past, and it can be read again with another setting."""
     lots: Container[str] = ()
     """The schedule's lots, where they are known."""
+    tells_ups = False
+    """It is a table in which rows of their own bring machines up."""
 
     def __init__(self, warn: Warn) -> None:
         self._warn = warn
@@ -33,8 +35,5 @@ class Remarks:
     def columns(self, used: Mapping[str, str], unused: Mapping[str, Sequence[object]]) -> None:
         """`used` leads from our fields to the plant's names, and `unused` has some of each one's values."""
 
-    def downtime(self, source: str, down: MachineState, up: MachineState | None, is_scheduled: bool) -> None:
-        """One record gave a whole downtime, or one whose end is still blank."""
-
-    def run(self, start: LotMove, finish: LotMove | None) -> None:
-        """One record gave a lot's whole run, or one whose finish is still blank."""
+    def scheduled(self, down: MachineState) -> None:
+        """One record gave a whole scheduled downtime."""

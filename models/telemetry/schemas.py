@@ -26,6 +26,7 @@ class MachineStateMessage(TypedDict):
     state: Literal["up", "down", "planned-down"]
     start: NotRequired[Annotated[datetime | None, Field(alias="from", title="From")]]
     expected_up: NotRequired[datetime | None]
+    reason: NotRequired[str | None]
 
 
 class LotMoveMessage(TypedDict):
@@ -69,6 +70,7 @@ class LineCommandMessage(TypedDict):
     order: NotRequired[str | None]
     quantity: NotRequired[Annotated[float, Field(ge=0)] | None]
     preview: NotRequired[Annotated[str, Field(max_length=100)] | None]
+    until: NotRequired[datetime | None]
 
 
 class MasterScheduleMessage(TypedDict):

@@ -38,7 +38,7 @@ EVENT_FIELDS = (
     *ESSENTIAL_EVENT_FIELDS,
     *time_fields(*TIME_FIELDS)[1:],
     *("visit", "into", "quantity", "scrap_quantity", "reason", "duration", "status", "void", "until"),
-    *("group", "command", *COMMAND_FIELDS),
+    *("id", "group", "command", *COMMAND_FIELDS),
 )
 FIELDS = tuple(dict.fromkeys((*SCHEDULE_FIELDS, *GENEALOGY_FIELDS, *CONVERSION_FIELDS, *EVENT_FIELDS)))
 
@@ -77,6 +77,7 @@ def _e10(states: tuple[str, ...]) -> tuple[str, ...]:
 
 
 SCHEDULED_STATES = frozenset(map(fold, (*_e10(("scheduled down",)), "SDT")))
+E10_UP_STATES = frozenset(map(fold, (*_e10(_E10_UP), "PRD", "SBY")))
 _MOVE_SYNONYMS = {
     "start": ("track in",),
     "finish": ("track out", "end"),

@@ -1,7 +1,7 @@
 """The worker's own messages. The line log puts each line's input, ticks and answers in one order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -23,8 +23,10 @@ from models.telemetry.events import (
     LotMove,
     MachineState,
     PlannedDown,
+    Row,
     SchedulePart,
     Tick,
+    Withdrawal,
 )
 from streams.handlers import Input
 from streams.kafka.intake.reorder import Received
@@ -41,13 +43,26 @@ _EVENT_KINDS: dict[str, type[Event | Tick]] = {
     LINE_COMMAND: LineCommand,
     "tick": Tick,
 }
-_ROWS = {
-    kind: (name, attrgetter(*(each.name for each in fields(kind)))) for name, kind in _EVENT_KINDS.items()
+# These go beside the events, where an earlier release does not look. It takes a withdrawal for a tick.
+_BESIDE: dict[type, tuple[str, ...]] = {
+    MachineState: ("reason", "row"),
+    PlannedDown: ("row",),
+    LotMove: ("row",),
+    Withdrawal: ("row", "topic"),
 }
+_WRITTEN = {
+    kind: [each for each in fields(kind) if each.name not in _BESIDE.get(kind, ())]
+    for kind in (*_EVENT_KINDS.values(), Withdrawal)
+}
+_ROWS = {
+    kind: (name, attrgetter(*(each.name for each in _WRITTEN[kind])))
+    for name, kind in (*_EVENT_KINDS.items(), ("tick", Withdrawal))
+}
+_ROW = TypeAdapter(Row)
 # An event with no later field is written as an earlier release wrote it, so that their workers can overlap.
 _RELEASED_FIELDS: dict[type, tuple[int, ...]] = {LotMove: (6, 10), LineCommand: (10,)}
 _SHORT_FORMS = {
-    kind: [(count, tuple(each.default for each in fields(kind)[count:])) for count in counts]
+    kind: [(count, tuple(each.default for each in _WRITTEN[kind][count:])) for count in counts]
     for kind, counts in _RELEASED_FIELDS.items()
 }
 _ANSWERS: dict[str, TypeAdapter[Any]] = {
@@ -88,8 +103,11 @@ def encode_events(
     blind: str | None = None,
     lost: bool = False,
 ) -> bytes:
-    rows = []
+    rows: list[tuple[str, Any]] = []
+    beside = []
     for event in events:
+        if getattr(event, "row", None) or (type(event) is MachineState and event.reason):
+            beside.append((len(rows), {name: getattr(event, name) for name in _BESIDE[type(event)]}))
         name, read = _ROWS[type(event)]
         values = read(event)
         for count, defaults in _SHORT_FORMS.get(type(event), ()):
@@ -98,7 +116,8 @@ def encode_events(
                 break
         rows.append((name, values))
     sources = [origin.to_json() for origin in origins]
-    return _encode("events", {"wall": wall, "events": rows, "origins": sources, "blind": blind, "lost": lost})
+    content = {"wall": wall, "events": rows, "origins": sources, "blind": blind, "lost": lost}
+    return _encode("events", content | {"beside": beside} if beside else content)
 
 
 def encode(message: Solved | Proposal | Arrivals) -> bytes:
@@ -132,6 +151,11 @@ def _inputs(content: dict[str, Any]) -> Inputs:
     for event in events:
         if type(event) is LotMove:
             event.into = tuple(event.into)
+    for index, more in content.get("beside", ()):
+        more["row"], event = more["row"] and _ROW.validate_python(more["row"]), events[index]
+        events[index] = (
+            Withdrawal(event.line, event.time, **more) if type(event) is Tick else replace(event, **more)
+        )
     origins = [Origin.from_json(row) for row in content.get("origins", ())]
     sight = "blind" in content, content.get("blind"), content.get("lost", False)
     return Inputs(events, content["wall"], origins, *sight)

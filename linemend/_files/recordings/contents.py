@@ -11,7 +11,16 @@ from linemend._files.recordings.event_files import Batch
 from linemend._files.recordings.recording import Reading, RecordingFile
 from models.line import Line
 from models.schedule import Schedule
-from models.telemetry.events import PLANNED_DOWN, Event, LotMove, MachineState, PlannedDown, kind_of
+from models.telemetry.events import (
+    PLANNED_DOWN,
+    WITHDRAWN,
+    Event,
+    LotMove,
+    MachineState,
+    PlannedDown,
+    Withdrawal,
+    kind_of,
+)
 
 
 @dataclass
@@ -33,7 +42,7 @@ def survey_recordings(
 ) -> list[RecordingSurvey]:
     """They are read together, as a replay reads them, and a file that cannot be used is an error."""
     # A schedule that has lost rows to errors would make its own lots look like strangers.
-    reading = Reading(paths, line, schedule, findings.cautions.append, trust_schedule=not findings.errors)
+    reading = Reading(paths, line, schedule, findings.cautions.append, not findings.errors, math.inf)
     surveys = [RecordingSurvey(str(path)) for path in paths]
     for _ in reading.in_order(
         [_surveyed(file, survey, findings) for file, survey in zip(reading.files, surveys, strict=True)]
@@ -63,7 +72,8 @@ def _surveyed(file: RecordingFile, survey: RecordingSurvey, findings: Findings) 
 def _count(events: Iterable[Event], survey: RecordingSurvey) -> None:
     for event in events:
         survey.counts[_kind(event)] += 1
-        survey.first, survey.last = min(survey.first, event.time), max(survey.last, event.time)
+        if not isinstance(event, Withdrawal):
+            survey.first, survey.last = min(survey.first, event.time), max(survey.last, event.time)
 
 
 def _kind(event: Event) -> str:
@@ -71,4 +81,6 @@ def _kind(event: Event) -> str:
         return event.move
     if isinstance(event, MachineState):
         return event.state
+    if isinstance(event, Withdrawal):
+        return WITHDRAWN
     return PLANNED_DOWN if isinstance(event, PlannedDown) else kind_of(event)

@@ -56,6 +56,8 @@ class Batch:
     events: list[Event] = field(default_factory=list)
     """In the order of their times."""
     rejected: list[Rejected] = field(default_factory=list)
+    newest: float = 0.0
+    """The last start of a row in the whole file, where that is known."""
 
 
 def span_of(schedule: Schedule | None) -> Span | None:
@@ -84,6 +86,9 @@ def read_batches(path: Path, line: Line, schedule: Schedule | None, notes: FileN
         )
         _note_layout(table, notes)
         times = replace(times, bare_dates="date" not in table.places).settled_by_table(table.column)
+        notes.tells_ups = any(
+            line.mapping.keyword("state", word) == "up" for word in set(table.column("state"))
+        )
         numbers = NumberReader(line.format.decimal, table.separator, table.column("duration", "weight"))
         yield from _table_batches(table, RecordReader(line, times, notes, numbers))
     notes.report()
@@ -192,15 +197,21 @@ def _table_batches(table: Table, reader: RecordReader) -> Iterator[Batch]:
         if events:
             rows.append(events)
     events = sorted(_oldest_first(rows), key=attrgetter("time"))
-    yield _batch([*rejected, *events[:_BATCH_EVENTS]])
+    newest = max(map(_start_of, rows), default=0.0)
+    yield replace(_batch([*rejected, *events[:_BATCH_EVENTS]]), newest=newest)
     for start in range(_BATCH_EVENTS, len(events), _BATCH_EVENTS):
-        yield Batch(events[start : start + _BATCH_EVENTS])
+        yield Batch(events[start : start + _BATCH_EVENTS], newest=newest)
 
 
 def _oldest_first(rows: list[list[Event]]) -> Iterator[Event]:
     """The events of all rows, in the order that should hold among those with the same time."""
-    if all(above[0].time >= below[0].time for above, below in pairwise(rows)) and rows:
-        rows = rows[::-1] if rows[0][0].time > rows[-1][0].time else rows
+    times = [events[0].time for events in rows]
+    if times and times[0] > times[-1] and all(above >= below for above, below in pairwise(times)):
+        rows = rows[::-1]
+        # Its later versions are then above the earlier ones. Two times alone may be those of one row.
+        for events in rows if len(set(times)) > 2 else ():
+            if row := getattr(events[-1], "row", None):
+                row.sequence = row.sequence or -row.place
     return chain.from_iterable(sorted(rows, key=_start_of))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from linemend._files.recordings.periods import Periods
+from linemend._files.recordings.foresight import Foresight
 from models.errors import InputError
 from models.line import Line
 from models.parsing.names import BadValue, fold, shown, trim
@@ -13,7 +13,7 @@ from models.parsing.spellings import parse, parse_clock
 from models.parsing.units import time_unit
 from models.schedule import Schedule
 from models.telemetry.event_mapping import EventMapping, is_planned
-from models.telemetry.events import LotMove, MachineState
+from models.telemetry.events import MachineState
 from models.telemetry.mapping import is_actual
 from models.telemetry.remarks import Remarks, Warn
 from models.telemetry.vocabulary import is_void
@@ -27,7 +27,7 @@ class FileNotes(Remarks):
     is_recording = True
 
     def __init__(
-        self, path: Path, line: Line, schedule: Schedule | None, periods: Periods, warn: Warn
+        self, path: Path, line: Line, schedule: Schedule | None, foresight: Foresight, warn: Warn
     ) -> None:
         super().__init__(warn)
         self.warn = warn
@@ -40,7 +40,7 @@ class FileNotes(Remarks):
         """The first few, by cause."""
         self._path = path
         self._mapping = EventMapping.of(line.mapping)
-        self._periods = periods
+        self._foresight = foresight
         self._examples: dict[str, str] = {}
 
     def doubt(self, kind: str, source: str, text: str) -> None:
@@ -52,7 +52,7 @@ class FileNotes(Remarks):
         if self.skipped_counts[cause] <= _MOST_ROWS:
             self.skipped_rows.setdefault(cause, []).append(int(source.rpartition(":")[2]))
         if cause.startswith("marked"):
-            self.doubt(cause, source, f"the row is {cause}, and is left out")
+            self.doubt(cause, source, f"the row is {cause}, so it is left out, with any row that it copies")
 
     def columns(self, used: Mapping[str, str], unused: Mapping[str, Sequence[object]]) -> None:
         self.used |= {header: field for field, header in used.items() if self.used.get(header) is None}
@@ -62,11 +62,8 @@ class FileNotes(Remarks):
                 if why := self._rival(header, used) or self._why_it_may_matter(header, values):
                     self.warn(f"{self._path}: {shown(header)} is not used, {why}")
 
-    def downtime(self, source: str, down: MachineState, up: MachineState | None, is_scheduled: bool) -> None:
-        self._periods.add_downtime(source, down, up, is_scheduled)
-
-    def run(self, start: LotMove, finish: LotMove | None) -> None:
-        self._periods.add_run(start, finish)
+    def scheduled(self, down: MachineState) -> None:
+        self._foresight.scheduled.append(down)
 
     def require_downtimes_alone(self, where: str, columns: Mapping[str, Sequence[str]]) -> None:
         """A table with no state and no lot is no downtime log if a column shows machines at work."""

@@ -16,16 +16,19 @@ from linemend._files.output.writing import replacing
 from linemend._files.recordings.coverage import Tally
 from linemend._files.recordings.event_files import Batch, read_batches
 from linemend._files.recordings.file_notes import FileNotes
+from linemend._files.recordings.foresight import Foresight
 from linemend._files.recordings.misreadings import Plausibility
-from linemend._files.recordings.periods import Periods
 from models.errors import InputError
 from models.line import Line
 from models.schedule import Schedule
 from models.telemetry.events import Event, Rejected
 from models.telemetry.remarks import Warn
+from models.times import EPSILON
 
 REORDER_EVENTS = 100_000
 """How far out of place an event may be in a JSON Lines file, and still be put in order."""
+MOST_SEARCHED = 20_000
+"""Only `check` searches a recording of more events for gaps."""
 _time = attrgetter("time")
 
 
@@ -44,14 +47,27 @@ def read_recordings(
 
 class RecordingFile:
     def __init__(
-        self, path: Path, line: Line, schedule: Schedule | None, periods: Periods, warn: Warn
+        self, path: Path, line: Line, schedule: Schedule | None, foresight: Foresight, warn: Warn, rank: int
     ) -> None:
-        self.notes = FileNotes(path, line, schedule, periods, warn)
+        self._foresight, self._rank = foresight, rank
+        self.notes = FileNotes(path, line, schedule, foresight, warn)
         self.tally = Tally(path, line, schedule)
         self._read = partial(read_batches, path, line, schedule, self.notes)
 
     def batches(self) -> Iterator[Batch]:
-        return self.tally.counting(self._read())
+        return self.tally.counting(self._stamped(self._read()))
+
+    def _stamped(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Of two exports, the one with the newer rows is the later, or else the one that is given later."""
+        newest = 0.0
+        for batch in batches:
+            if rows := [row for event in batch.events if (row := getattr(event, "row", None))]:
+                self._foresight.has_rows = True
+                starts = (opening.time for row in rows if (opening := row.opening))
+                newest = max(newest, batch.newest or max(starts, default=0.0))
+                for row in rows:
+                    row.stamp = row.stamp or newest + self._rank * EPSILON
+            yield batch
 
 
 class Reading:
@@ -64,13 +80,17 @@ class Reading:
         schedule: Schedule | None,
         warn: Warn | None,
         trust_schedule: bool = True,
+        most_searched: float = MOST_SEARCHED,
     ) -> None:
         self._unlogged = Findings()
         self._warn = warn or self._unlogged.cautions.append
-        self._periods = Periods(line, schedule, self._warn)
-        self.files = [RecordingFile(path, line, schedule, self._periods, self._warn) for path in paths]
+        self._foresight = Foresight(line)
+        self.files = [
+            RecordingFile(path, line, schedule, self._foresight, self._warn, rank)
+            for rank, path in enumerate(paths)
+        ]
         name = str(paths[0]) if len(paths) == 1 else "the recordings"
-        self._plausibility = Plausibility(name, line, schedule if trust_schedule else None)
+        self._plausibility = Plausibility(name, line, schedule if trust_schedule else None, most_searched)
 
     def once_relevant(self) -> Iterator[Batch]:
         """Every file's batches, held back until one file is known to be of use."""
@@ -117,7 +137,7 @@ class Reading:
         yield from last
 
     def _seen(self, events: list[Event]) -> list[Event]:
-        events = self._periods.joined(events)
+        events = self._foresight.added(events)
         self._plausibility.see(events)
         return events
 

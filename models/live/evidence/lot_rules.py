@@ -6,7 +6,7 @@ docs/concepts.md states these rules in a table.
 from collections.abc import Callable, Mapping
 from copy import copy
 
-from models.live.evidence.machine_rules import LATE_ENTRY_MINUTES, note_pace, proves_up, working_minutes
+from models.live.evidence.machine_rules import LATE_ENTRY_MINUTES, surely_down_until, working_minutes
 from models.live.state import LineState, LotRecord, LotReport, Visit, visit_key
 from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED, Bequest
 from models.schedule import ScheduledStep
@@ -16,6 +16,8 @@ _ENOUGH_TRACKED_OUT = 1 / 3
 _ENOUGH_DISPLACED = 1 / 2
 _ENOUGH_WHILE_DOWN = 3 / 4  # tracked out of a stopped machine, which is how lots are taken off one
 _BARELY_BEGUN = 0.1  # a run cut shorter than this has not closed its windows
+_UNFINISHED_PIECE = 0.75  # a row shorter than this left work for the next
+_ONE_RUN = 1.5  # rows that add up to less than this are nearer to one run than to two
 _CLOCK_SKEW_MINUTES = 1.0
 _UNITS_EPSILON = 1e-9
 
@@ -23,17 +25,17 @@ _UNITS_EPSILON = 1e-9
 class LotReader:
     """Brings one lot's progress up to date with its reports."""
 
-    __slots__ = ("_earlier", "_learning", "_lot", "_record", "_route", "_state", "bequests", "pace_changed")
+    __slots__ = ("_earlier", "_lot", "_record", "_route", "_state", "bequests")
 
-    def __init__(self, state: LineState, lot: str, record: LotRecord) -> None:
+    def __init__(
+        self, state: LineState, lot: str, record: LotRecord, earlier: Mapping[str, Visit] | None = None
+    ) -> None:
         self._state, self._lot, self._record = state, lot, record
         usual = record.source is None and record.share == 1
         self._route = state.schedule.routes.get(lot, []) if usual else state.route(lot)
-        self._earlier: Mapping[str, Visit] = record.visits
-        self._learning = True
+        self._earlier: Mapping[str, Visit] = earlier or record.visits
         self.bequests: dict[str, Bequest] = {}
         """What the lot leaves to others, by heir."""
-        self.pace_changed = False
 
     def read(self, report: LotReport) -> Visit | None:
         """Take the newest report. Returns the visit that it started, finished or aborted."""
@@ -42,7 +44,7 @@ class LotReader:
     def forget(self) -> None:
         """Go back to before the first report."""
         self._record.forget_progress()
-        self._route, self._learning = self._state.route(self._lot), False
+        self._route = self._state.route(self._lot)
 
     def read_again(self, asked: LotReport | None = None) -> Visit | None:
         """Take all the reports afresh. Returns what `read` gives for `asked`."""
@@ -69,10 +71,13 @@ class LotReader:
             visit.arrived = report.time
 
     def _start(self, report: LotReport) -> Visit | None:
-        visit = self._reach(report)
+        visit = (report.piece is not None and self._take_up_again(report)) or self._reach(report)
         if visit is None:
             return None
         record = self._record
+        if report.piece is not None:
+            beside = visit.open_rows if report.machine in (None, visit.machine) or report.quantity else ()
+            visit.open_rows = (*beside, report.row)
         if record.holds or record.stored_at or record.scrapped_at or record.heirs:
             self._seen_running(visit, report.time)
         if visit.started is not None and report.machine in (None, visit.machine):
@@ -88,6 +93,8 @@ class LotReader:
         visit = self._reach(report)
         if visit is None:
             return None
+        if report.piece is not None and self._ends_a_piece(visit, report):
+            return None
         if visit.started is None:
             self._begin_unseen(visit, report)
         elif report.quantity is None and not self._ran_its_course(visit, report.time):
@@ -100,6 +107,8 @@ class LotReader:
                 return visit
         if self._record.scrapped_at:
             self._seen_unscrapped(visit, report.time - LATE_ENTRY_MINUTES)
+        if report.piece is not None and not visit.units_out:
+            visit.last_piece = visit.worked
         self._complete(visit, report.time)
         return visit
 
@@ -147,6 +156,43 @@ class LotReader:
     def _succeeded(self, report: LotReport) -> None:
         if self._record.done < len(self._route):
             self._skip_to(len(self._route), report)
+
+    # A run that is logged in several rows
+
+    def _ends_a_piece(self, visit: Visit, report: LotReport) -> bool:
+        """The run outlasts this row if another is still open, or is known to follow."""
+        visit.open_rows = tuple(row for row in visit.open_rows if row != report.row)
+        if visit.started is None or visit.machine is None:
+            return False
+        is_part = report.quantity is not None and self._is_part(visit, report.quantity)
+        if visit.open_rows:
+            visit.units_out += report.quantity or 0.0 if is_part else 0.0
+            return True
+        if not report.piece or is_part or visit.units_out:
+            return False
+        if not _is_one_run(self._worked(visit, report.time), report.piece, visit.minutes):
+            return False
+        self._stand_still(visit, report.time)
+        return True
+
+    def _take_up_again(self, report: LotReport) -> Visit | None:
+        """A further row at the step that a row has just finished may be the rest of that run."""
+        record = self._record
+        if not record.done or (record.visit is not None and record.visit.began is not None):
+            return None
+        step = self._route[record.done - 1]
+        visit = record.visits.get(key := visit_key(step.operation, step.visit))
+        if visit is None or visit.last_piece is None or report.visit not in (None, visit.number):
+            return None
+        if report.operation not in (None, visit.operation) or report.machine not in (None, visit.machine):
+            return None
+        is_part = report.quantity and step.quantity and report.quantity < step.quantity
+        if is_part or not _is_one_run(visit.last_piece, report.piece or 0.0, visit.minutes):
+            return None
+        self._go_back(record.done - 1)
+        record.current, visit.left = key, visit.minutes - visit.last_piece
+        visit.finished = visit.worked = visit.last_piece = None
+        return visit
 
     # The whole lot
 
@@ -397,7 +443,9 @@ class LotReader:
     def _begin_unseen(self, visit: Visit, report: LotReport) -> None:
         step = None if visit.number == OFF_ROUTE else self._route[self._record.done]
         minutes = step.process.get(report.machine or "", step.process[step.machine]) if step else 0.0
-        if len(self._record.reports) > 1 or report.time - minutes * 2 > (self._state.head.first_move or 0.0):
+        if self._record.reports[0] is not report or report.time - minutes * 2 > (
+            self._state.head.first_move or 0.0
+        ):
             self._infer("lost-start", visit)  # and did not just begin before the telemetry did
         self._seen_running(visit, report.time - minutes * _ENOUGH_DISPLACED)
         earliest = max(visit.arrived or 0.0, self._record.last_finish or 0.0)
@@ -424,24 +472,25 @@ class LotReader:
         """Judge a track-out. If it came far too soon, the lot waits for the step again."""
         if visit.machine is None or visit.number == OFF_ROUTE or not visit.minutes:
             return True
-        state, machine = self._state, self._state.machines[visit.machine]
+        machine, worked = self._state.machines[visit.machine], self._worked(visit, time)
         since, before = visit.since, visit.minutes - visit.left
-        worked = before if since is None else before + working_minutes(state, visit.machine, since, time)
-        if machine.down_since is not None and machine.down_since < time:
+        if (sure_until := surely_down_until(machine, time)) is not None:
             # Had its `up` been lost, the machine would have gone on.
-            at_most = before + time - since if since is not None and proves_up(machine, time) else worked
+            at_most = before + time - since if since is not None and time > sure_until else worked
             enough = at_most >= visit.minutes * _ENOUGH_WHILE_DOWN
         else:
             enough = worked >= visit.minutes * _ENOUGH_TRACKED_OUT
             visit.worked = worked if enough else None
-            if enough and self._learning and visit.machine not in state.line.capacities:
-                pace = machine.pace
-                note_pace(state, visit.machine, worked, visit.minutes)
-                self.pace_changed = machine.pace != pace
         if not enough:
             self._stand_still(visit, time)
             self._cut_short(visit)
         return enough
+
+    def _worked(self, visit: Visit, time: float) -> float:
+        before = visit.minutes - visit.left
+        if visit.since is None or visit.machine is None:
+            return before
+        return before + working_minutes(self._state, visit.machine, visit.since, time)
 
     def _stand_still(self, visit: Visit, time: float) -> None:
         if visit.since is not None and visit.machine is not None:
@@ -450,14 +499,14 @@ class LotReader:
 
     def _cut_short(self, visit: Visit) -> None:
         self._infer("cut-short", visit)
-        visit.started, visit.left = None, max(visit.left, 0.0)
+        visit.started, visit.left, visit.open_rows = None, max(visit.left, 0.0), ()
         if visit.left > visit.minutes * (1 - _BARELY_BEGUN):
             self._reopen_windows(visit)
 
     def _undo_start(self, visit: Visit) -> None:
         visit.started = visit.since = visit.machine = None
         visit.minutes = visit.left = visit.units_out = 0.0
-        visit.tracked_in = False
+        visit.tracked_in, visit.open_rows = False, ()
         self._reopen_windows(visit)
         if visit.number == OFF_ROUTE:
             self._record.current = None
@@ -503,6 +552,10 @@ class LotReader:
 
     def _infer(self, kind: str, visit: Visit) -> None:
         self._record.inferred.append((kind, visit.operation))
+
+
+def _is_one_run(worked: float, further: float, minutes: float) -> bool:
+    return worked < minutes * _UNFINISHED_PIECE or worked + further < minutes * _ONE_RUN
 
 
 def _copied(visit: Visit | None) -> Visit | None:

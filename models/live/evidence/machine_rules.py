@@ -1,10 +1,14 @@
-"""What reports and runs say of a machine: whether it is up, when it is closed, and how fast it works."""
+"""What reports and runs say of a machine: whether it is up, and when it is closed."""
 
-from bisect import insort
-from statistics import median
+from bisect import bisect_left, bisect_right, insort
+from itertools import takewhile
+from operator import attrgetter
 
 from models.closures import disjoint, paused_minutes
-from models.live.state import Head, LineState, MachineRecord, MachineReport
+from models.live.evidence.faults import trimmed, union
+from models.live.evidence.pools import set_pool_reports
+from models.live.evidence.reports import machine_report
+from models.live.state import LineState, MachineRecord, MachineReport
 from models.live.state.machines import BY_TIME, Announcement
 from models.recovery.problem import ClosedPeriod
 from models.telemetry.events import MachineState, PlannedDown
@@ -12,24 +16,16 @@ from models.telemetry.events import MachineState, PlannedDown
 _MOST_REPORTS = 64
 _MOST_REPAIRS = 9
 LATE_ENTRY_MINUTES = 15.0  # operators track lots in and out for this long after a machine has failed
-_SLOW_RUNS, _SLOW_PACE, _SLOW_DEVIATIONS = 2, 1.3, 2.5
-_LEAST_PACES, _MOST_PACES, _PACES_A_ROUND = 3, 40, 8
-_MEDIAN_TO_STANDARD_DEVIATION = 1.48
-_MOST_SCATTER = 0.3
 
 
 def take_state(state: LineState, event: MachineState) -> bool:
     """False if it adds nothing."""
-    down = event.state == "down"
-    return take_report(
-        state, event.machine, MachineReport(event.time, down, event.expected_up if down else None)
-    )
+    return take_report(state, event.machine, machine_report(event))
 
 
 def take_report(state: LineState, name: str, report: MachineReport) -> bool:
     """False if it adds nothing."""
-    machine = state.machines[name]
-    reports = list(machine.reports)
+    reports = list(reports_of(state, name))
     if reports and report.down != reports[-1].down and report.time >= reports[-1].time:
         # The usual case. Within one stamp too: only the order of arrival tells a flip from a repeat.
         if report.time == reports[-1].time:
@@ -37,21 +33,77 @@ def take_report(state: LineState, name: str, report: MachineReport) -> bool:
         reports.append(report)
     elif report not in reports:
         insort(reports, report, key=BY_TIME)
-        reports = _without_heartbeats(reports) if state.forgets else reports
-    if state.forgets:
-        del reports[:-_MOST_REPORTS]
-    if reports == machine.reports:
+    else:
+        return False
+    if not set_reports(state, name, reports, report.time):
+        return False
+    if (machine := state.machines.get(name)) is not None and machine.down_since is not None:
+        seen_at_work(state, name, machine.worked_at)
+    return True
+
+
+def reports_of(state: LineState, name: str) -> list[MachineReport]:
+    """What has been told of a machine or a resource, in time order."""
+    machine = state.machines.get(name)
+    return state.head.pool_reports.get(name, []) if machine is None else machine.told or machine.reports
+
+
+def set_reports(state: LineState, name: str, told: list[MachineReport], since: float) -> bool:
+    """`told` differs from what it was only from `since` on. False if that changes nothing."""
+    machine = state.machines.get(name)
+    if machine is None:
+        set_pool_reports(state, name, told)
+        return True
+    first, before = bisect_left(told, since, key=BY_TIME), machine.reports
+    if machine.told or any(report.fault or report.row for report in told[first:]):
+        # Nothing before its last `up` can have changed.
+        clear = next((r.time for r in reversed(machine.reports) if not r.down and r.time < since), 0.0)
+        first = bisect_left(told, clear, key=BY_TIME)
+        states, estimate = union(told, first, state.line.default_repair_minutes)
+        start = min(since, told[first].time) if first < len(told) else since
+        earlier = machine.reports[: bisect_left(machine.reports, start, key=BY_TIME)]
+        _read_reports(machine, _kept(state, earlier + states, len(earlier)))
+        machine.estimate = estimate
+        machine.told = trimmed(told, machine.down_since) if state.forgets else told
+    elif (reports := _kept(state, told, first)) != machine.reports:
+        _read_reports(machine, reports)
+    else:
         return False
     state.changed_machines.add(name)
-    down_since = machine.down_since
-    _read_reports(machine, reports)
-    if machine.down_since is not None:
-        seen_at_work(state, name, machine.worked_at)
-    elif down_since is not None and not report.inferred:
-        took = report.time - down_since
-        if took >= state.line.long_failure_minutes and closed_until(state, name, down_since) is None:
-            machine.repairs = [*machine.repairs[1 - _MOST_REPAIRS :], took]
+    old, new = (_repairs(state, name, reports, since) for reports in (before, machine.reports))
+    if old != new:
+        repairs = list(machine.repairs)
+        for took in reversed(old):
+            repairs = repairs[:-1] if repairs[-1:] == [took] else repairs
+        machine.repairs = [*repairs, *new][-_MOST_REPAIRS:]
     return True
+
+
+def _repairs(state: LineState, name: str, reports: list[MachineReport], since: float) -> list[float]:
+    """How long the long failures took that were reported to end at `since` or later."""
+    first = bisect_left(reports, since, key=BY_TIME)
+    while first and reports[first - 1].down:
+        first -= 1
+    found, down_since = [], None
+    for report in reports[first:]:
+        if report.down:
+            down_since = down_since or report.time
+        elif down_since is not None:
+            took = 0.0 if report.inferred else report.time - down_since
+            if took >= state.line.long_failure_minutes and closed_until(state, name, down_since) is None:
+                found.append(took)
+            down_since = None
+    return found
+
+
+def forget_since(state: LineState, name: str, since: float) -> list[MachineReport]:
+    """Take out its reports from then on. Those that were only inferred are not returned."""
+    reports = reports_of(state, name)
+    first = bisect_left(reports, since, key=BY_TIME)
+    if first == len(reports):
+        return []
+    set_reports(state, name, reports[:first], since)
+    return [report for report in reports[first:] if not report.inferred]
 
 
 def seen_at_work(state: LineState, name: str, time: float) -> bool:
@@ -59,15 +111,28 @@ def seen_at_work(state: LineState, name: str, time: float) -> bool:
     machine = state.machines[name]
     if time > machine.worked_at:
         machine.worked_at = time
-    if machine.down_since is None or not proves_up(machine, time):
+    if machine.down_since is None or time <= _sure_until(machine.reports[-1], machine.estimate):
         return False
     state.note_inference("lost-up", name)
     return take_report(state, name, MachineReport(time, False, inferred=True))
 
 
-def proves_up(machine: MachineRecord, time: float) -> bool:
-    """Whether work at `time` would overrule the report that the machine is down."""
-    return time > machine.reports[-1].time + (0.0 if machine.estimate is None else LATE_ENTRY_MINUTES)
+def surely_down_until(machine: MachineRecord, time: float) -> float | None:
+    """If it was reported down at `time`: up to when work would not overrule that."""
+    reports = machine.reports
+    if not reports or (machine.down_since is None and reports[-1].time < time):
+        return None
+    last = bisect_right(reports, time, key=BY_TIME)
+    if last and reports[last - 1].inferred and reports[last - 1].time == time:
+        last -= 1  # the work that is being judged showed it
+    stop = list(takewhile(attrgetter("down"), reversed(reports[:last])))
+    if not stop or stop[-1].time == time:
+        return None
+    return _sure_until(stop[0], next((report.estimate for report in stop if report.estimate), None))
+
+
+def _sure_until(last: MachineReport, estimate: float | None) -> float:
+    return last.time + (0.0 if estimate is None else LATE_ENTRY_MINUTES)
 
 
 def working_minutes(state: LineState, name: str, start: float, end: float) -> float:
@@ -81,24 +146,6 @@ def working_minutes(state: LineState, name: str, start: float, end: float) -> fl
                 until = min(until, end)
                 worked -= until - since - paused_minutes(since, until, breaks or ())
     return worked
-
-
-def note_pace(state: LineState, name: str, worked: float, scheduled: float) -> None:
-    """Learn from a whole run how much process times vary, and whether its machine is slow."""
-    head, machine, pace = state.head, state.machines[name], worked / scheduled
-    head.deviation += abs(worked - scheduled)
-    head.paces.append(pace)
-    if len(head.paces) % _PACES_A_ROUND == 0 or len(head.paces) < _PACES_A_ROUND:
-        _measure_scatter(head)
-    if pace < _SLOW_PACE or pace < 1 + _SLOW_DEVIATIONS * head.scatter:
-        if machine.paces:
-            machine.paces, machine.pace = [], 1.0
-        return
-    machine.paces = [*machine.paces[1 - _SLOW_RUNS :], pace]
-    if len(machine.paces) == _SLOW_RUNS:
-        if machine.pace == 1:
-            state.note_inference("slow-machine", name)
-        machine.pace = min(machine.paces)
 
 
 def take_announcement(state: LineState, event: PlannedDown) -> bool:
@@ -133,18 +180,6 @@ def closed_until(state: LineState, name: str, time: float) -> float | None:
     return next((period.until for period in periods if not period.pause), None)
 
 
-def _measure_scatter(head: Head) -> None:
-    """Medians, so that one slow machine is not taken for a noisy floor."""
-    del head.paces[:-_MOST_PACES]
-    few = len(head.paces) <= _PACES_A_ROUND
-    paces = [pace for pace in head.paces if pace < _SLOW_PACE] if few else head.paces
-    if paces:
-        usual = 1.0 if few else median(paces)
-        spread = median([abs(pace - usual) for pace in paces]) * _MEDIAN_TO_STANDARD_DEVIATION
-        head.scatter = min(max(spread, head.scatter if few and head.scatter_known else 0.0), _MOST_SCATTER)
-        head.scatter_known = len(paces) >= _LEAST_PACES
-
-
 def _read_reports(machine: MachineRecord, reports: list[MachineReport]) -> None:
     machine.reports = reports
     machine.down_since = machine.estimate = None
@@ -156,10 +191,12 @@ def _read_reports(machine: MachineRecord, reports: list[MachineReport]) -> None:
             machine.estimate = known.estimate
 
 
-def _without_heartbeats(reports: list[MachineReport]) -> list[MachineReport]:
-    """Keep the first and last report of each state, and its newest estimate."""
-    kept: list[MachineReport] = []
-    for report in reports:
+def _kept(state: LineState, reports: list[MachineReport], first: int) -> list[MachineReport]:
+    """A live line keeps the first and last report of each recent state, and its newest estimate."""
+    if not state.forgets:
+        return reports
+    kept = reports[:first]
+    for report in reports[first:]:
         if report.inferred and kept and not kept[-1].down:
             continue  # the real `up` has come after all
         while len(kept) >= 2 and kept[-2].down == kept[-1].down == report.down:
@@ -168,4 +205,4 @@ def _without_heartbeats(reports: list[MachineReport]) -> list[MachineReport]:
                 break
             kept.pop()
         kept.append(report)
-    return kept
+    return kept[-_MOST_REPORTS:]

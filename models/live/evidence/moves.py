@@ -2,21 +2,22 @@
 
 from bisect import insort
 from collections import Counter
-from operator import attrgetter
+from collections.abc import Mapping
 
 from models.live.evidence.lot_rules import LotReader
 from models.live.evidence.machine_rules import seen_at_work, working_minutes
+from models.live.evidence.reports import lot_report
 from models.live.evidence.timed_runs import note_run, note_runs_again
 from models.live.state import Bequest, LineState, LotRecord, LotReport, Visit
 from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED
+from models.live.state.machines import MOST_STARTS
 from models.parsing.names import CHILD_NAME
 from models.telemetry.events import LotMove
 from models.times import EPSILON
 
-_REPORTED = attrgetter(*LotReport._fields)
-_MOST_STARTS = 12
+_NO_GUESSES: Mapping[str, Mapping[str, Visit]] = {}
 _NEARLY_DONE = 0.1  # the share of a load that may be left when the next load's start ends it
-_FROM_THE_NAME = "inferred from the name"
+FROM_THE_NAME = "inferred from the name"
 _UNDONE_BY = {"hold": "release", "pause": "resume", "store": "retrieve", "start": "abort"}
 _UNDONE_BY |= {undoing: move for move, undoing in _UNDONE_BY.items()}
 
@@ -24,13 +25,14 @@ _UNDONE_BY |= {undoing: move for move, undoing in _UNDONE_BY.items()}
 class Effects:
     """What one move has changed."""
 
-    __slots__ = ("lots", "machines", "pace_changed", "visit")
+    __slots__ = ("guesses", "lots", "machines", "visit")
 
-    def __init__(self) -> None:
+    def __init__(self, guesses: Mapping[str, Mapping[str, Visit]] = _NO_GUESSES) -> None:
+        self.guesses = guesses
+        """Each lot's visits as they were, when a stretch of time is read again."""
         self.lots: dict[str, bool] = {}
         """True for a lot whose past has changed too."""
         self.machines: list[str] = []
-        self.pace_changed = False
         self.visit: Visit | None = None
         """The visit that it started, finished or aborted."""
 
@@ -47,24 +49,25 @@ def impossible_visit(state: LineState, event: LotMove) -> str | None:
 
 def take_move(state: LineState, event: LotMove) -> Effects:
     """A repeat changes nothing."""
-    effects, lot = Effects(), event.lot
-    is_new = lot not in state.lots
-    if is_new and _is_retired(state, event):
-        return effects
+    effects = Effects()
+    if event.lot in state.lots or not _is_retired(state, event):
+        take_lot_report(state, event.lot, lot_report(event), effects)
+    return effects
+
+
+def take_lot_report(state: LineState, lot: str, report: LotReport, effects: Effects) -> None:
     if state.head.first_move is None:
-        state.head.first_move = event.time
-    if is_new and lot not in state.schedule.routes:
-        _infer_split(state, event, effects)
-    report = LotReport._make(_REPORTED(event))
+        state.head.first_move = report.time
+    if lot not in state.schedule.routes and not (lot in state.lots and state.lots[lot].reports):
+        _infer_split(state, lot, report, effects)
     visit = effects.visit = _file(state, lot, report, effects)
     if visit is not None and visit.machine is not None:
-        _use_machine(state, event, visit, visit.machine, effects)
+        _use_machine(state, lot, report, visit, visit.machine, effects)
     if visit is not None and lot in state.schedule.parents:
         for parent in state.schedule.parents[lot]:
             known = state.lots.get(parent)
             if known is not None and known.done < len(state.route(parent)) and not known.gone:
-                _file(state, parent, LotReport(visit.began or event.time, SUCCEEDED), effects)
-    return effects
+                _file(state, parent, LotReport(visit.began or report.time, SUCCEEDED), effects)
 
 
 def read_all_again(state: LineState) -> None:
@@ -74,7 +77,7 @@ def read_all_again(state: LineState) -> None:
 
 
 def read_lot_again(state: LineState, lot: str) -> None:
-    _read_again(state, lot, Effects(), teaches=False)
+    read_again(state, lot, Effects(), teaches=False)
 
 
 def _is_retired(state: LineState, event: LotMove) -> bool:
@@ -102,8 +105,13 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
     reports.insert(place, report)
     if late or record.missing:
         record.missing = False
-        return _read_again(state, lot, effects, report)
-    known, reader = len(record.inferred), LotReader(state, lot, record)
+        return read_again(state, lot, effects, report)
+    if report.move == "start" and report.piece is not None and _comes_back(record, report):
+        return read_again(state, lot, effects, report)  # it may take back a finish, and what that taught
+    known, reader = (
+        len(record.inferred),
+        LotReader(state, lot, record, effects.guesses.get(lot)),
+    )
     visit = reader.read(report)
     if visit is not None and report.move == "finish":
         note_run(state, lot, visit)
@@ -113,18 +121,19 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
         effects.lots[lot] = True
         for kind, operation in record.inferred[known:]:
             state.note_inference(kind, lot, operation)
-    if reader.pace_changed:
-        effects.pace_changed = True
     if reader.bequests:
         _bequeath(state, lot, reader.bequests, effects)
     return visit
 
 
-def _read_again(
+def read_again(
     state: LineState, lot: str, effects: Effects, asked: LotReport | None = None, teaches: bool = True
 ) -> Visit | None:
     record = state.edit_lot(lot)
-    known, reader = Counter(record.inferred), LotReader(state, lot, record)
+    known, reader = (
+        Counter(record.inferred),
+        LotReader(state, lot, record, effects.guesses.get(lot)),
+    )
     before = record.visits.values()
     visit = reader.read_again(asked)
     if teaches:
@@ -134,6 +143,11 @@ def _read_again(
         state.note_inference(kind, lot, operation)
     _bequeath(state, lot, reader.bequests, effects)
     return visit
+
+
+def _comes_back(record: LotRecord, start: LotReport) -> bool:
+    ended = (visit for visit in record.visits.values() if visit.finished == record.last_finish)
+    return any(visit.last_piece and start.operation in (None, visit.operation) for visit in ended)
 
 
 def _said_anew(reports: list[LotReport], report: LotReport) -> bool:
@@ -164,69 +178,70 @@ def _bequeath(state: LineState, lot: str, bequests: dict[str, Bequest], effects:
             time = bequest.time if bequest.source is not None and own_past else 0.0
             insort(record.reports, LotReport(time, INHERITED, into=(lot,)), key=lambda report: report.time)
         record.bequests[lot], record.newest = bequest, max(record.newest, bequest.time)
-        _read_again(state, heir, effects)
+        read_again(state, heir, effects)
 
 
-def _infer_split(state: LineState, event: LotMove, effects: Effects) -> None:
+def _infer_split(state: LineState, lot: str, report: LotReport, effects: Effects) -> None:
     """An unknown lot `K2.1` that turns up at the step for which `K2` waits is a part of it."""
-    named = CHILD_NAME.fullmatch(event.lot)
-    if named is None or event.move not in ("arrive", "start"):
+    named = CHILD_NAME.fullmatch(lot)
+    if named is None or report.move not in ("arrive", "start"):
         return
     parent = named[1]
     record = state.lots.get(parent) or LotRecord()
     ahead = [step.operation for step in state.route(parent)[record.done :]]
     running = record.visit is not None and record.visit.started is not None
-    if running or record.scrapped or event.operation not in (ahead[:1] if record.visits else ahead):
+    if running or record.scrapped or report.operation not in (ahead[:1] if record.visits else ahead):
         return
-    split = next((report for report in record.reports if report.reason == _FROM_THE_NAME), None)
+    split = next((known for known in record.reports if known.reason == FROM_THE_NAME), None)
     if split is not None:
-        record.reports[record.reports.index(split)] = split._replace(into=(*split.into, event.lot))
-        _read_again(state, parent, effects)
+        record.reports[record.reports.index(split)] = split._replace(into=(*split.into, lot))
+        read_again(state, parent, effects)
     elif not record.heirs:
-        _file(
-            state, parent, LotReport(event.time, "split", reason=_FROM_THE_NAME, into=(event.lot,)), effects
-        )
-        state.note_inference("split", parent, event.operation or "")
+        _file(state, parent, LotReport(report.time, "split", reason=FROM_THE_NAME, into=(lot,)), effects)
+        state.note_inference("split", parent, report.operation or "")
 
 
-def _use_machine(state: LineState, event: LotMove, visit: Visit, name: str, effects: Effects) -> None:
-    machine, lot = state.machines[name], event.lot
+def _use_machine(
+    state: LineState, lot: str, report: LotReport, visit: Visit, name: str, effects: Effects
+) -> None:
+    machine = state.machines[name]
     state.changed_machines.add(name)
     effects.machines.append(name)
-    if event.move == "abort":
+    if report.move == "abort":
         _take_back_start(state, lot, name, effects)
         return
     # A machine that the report does not name, and a run that was cut short, prove nothing.
-    if event.machine == name and (event.move != "finish" or visit.finished is not None):
-        seen_at_work(state, name, event.time)
-    if event.move == "finish" and event.time > machine.last_finish:
-        machine.last_finish = event.time
-    started = event.time if event.move != "finish" else visit.started
+    if report.machine == name and (report.move != "finish" or visit.finished is not None):
+        seen_at_work(state, name, report.time)
+    if report.move == "finish" and report.time > machine.last_finish:
+        machine.last_finish = report.time
+    started = report.time if report.move != "finish" else visit.started
     if started is not None and (started, lot) not in machine.starts[::-1]:
-        _occupy(state, event, visit, name, started, effects)
+        _occupy(state, lot, report, visit, name, started, effects)
 
 
-def _occupy(state: LineState, event: LotMove, visit: Visit, name: str, time: float, effects: Effects) -> None:
+def _occupy(
+    state: LineState, lot: str, report: LotReport, visit: Visit, name: str, time: float, effects: Effects
+) -> None:
     """A start ends the runs that the machine cannot hold beside it."""
-    lot = event.lot
     machine, record = state.machines[name], state.lots[lot]
     on_route = visit.number != OFF_ROUTE
     step = state.schedule.step(record.source or lot, visit.operation, visit.number) if on_route else None
     seen_from = time
-    if step is not None and step.machine == name and step.start < event.time:
+    if step is not None and step.machine == name and step.start < report.time:
         # A load whose start nobody saw is taken to have been as scheduled, so its other lots are done too.
-        whole_load = event.move == "finish" and name in state.line.capacities
+        whole_load = report.move == "finish" and name in state.line.capacities
         seen_from = step.start + EPSILON if whole_load else min(step.start, time)
     if machine.seen_from is None or seen_from < machine.seen_from:
         machine.seen_from = seen_from
     starts = machine.starts
     if starts and time < starts[-1][0]:
-        machine.starts = sorted([*starts, (time, lot)])[-_MOST_STARTS:]
+        machine.starts = sorted([*starts, (time, lot)])[-MOST_STARTS:]
         for later, other in starts:
             if later > time and other != lot:
                 _displace(state, lot, name, later, other, effects)
     else:
-        machine.starts = [*starts[1 - _MOST_STARTS :], (time, lot)]
+        machine.starts = [*starts[1 - MOST_STARTS :], (time, lot)]
         if step is not None:
             machine.tool = step.group
     occupants = [lot]
@@ -273,5 +288,5 @@ def _take_back_start(state: LineState, lot: str, name: str, effects: Effects) ->
     for _, other in machine.starts:
         if other in state.lots and displaced in state.lots[other].reports:
             state.lots[other].reports.remove(displaced)
-            _read_again(state, other, effects)
+            read_again(state, other, effects)
             machine.occupants = [*machine.occupants, other]

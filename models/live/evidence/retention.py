@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from models.live.evidence.rows import forget_rows
 from models.live.projection.position import position_of
 from models.live.projection.runs import Track
 from models.live.state import LineState, LotRecord
@@ -35,6 +36,7 @@ def tidy(state: LineState, tracks: Iterable[Track]) -> bool:
     leaving = [lot for lot in old if _can_leave(state, lot, state.lots[lot], cutoff)]
     state.changed_lots.update(leaving)
     amended = [lot for lot in leaving if state.lots.pop(lot).amendment]
+    forget_rows(state, cutoff)
     if amended:
         state.amend()
     return bool(spent or missing or first or amended)

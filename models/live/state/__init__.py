@@ -4,6 +4,7 @@ from models.live.state.head import Chain, Condition, Head, Incident, Need, Place
 from models.live.state.line_state import LineState, Placement
 from models.live.state.lots import Bequest, LotRecord, LotReport, Visit, visit_key
 from models.live.state.machines import MachineRecord, MachineReport, TimedRun
+from models.live.state.rows import RowRecord
 
 __all__ = [
     "Bequest",
@@ -20,6 +21,7 @@ __all__ = [
     "Placed",
     "Placement",
     "Proposal",
+    "RowRecord",
     "TimedRun",
     "Visit",
     "visit_key",

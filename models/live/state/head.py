@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from models.durations import Durations
+from models.live.state.machines import MachineReport
 from models.recovery.problem import Slot
-from models.telemetry.events import LineCommand, LotMove, MachineState, PlannedDown, Tick
+from models.telemetry.events import LineCommand, LotMove, MachineState, PlannedDown, Tick, Withdrawal
 
 Condition = Literal["always", "if-better", "if-it-saves"]
 """When a new revision replaces the plans in force."""
-Timed = MachineState | LotMove | PlannedDown | LineCommand | Tick
+Timed = MachineState | LotMove | PlannedDown | Withdrawal | LineCommand | Tick
 
 
 class Placed(NamedTuple):
@@ -106,14 +107,9 @@ class Head:
     quiet_until: float = 0.0
     blind: str | None = None
     gap_at: float = 0.0
+    pool_reports: dict[str, list[MachineReport]] = field(default_factory=dict)
+    """Each resource's recent reports. It is replaced and never changed."""
 
-    paces: list[float] = field(default_factory=list)
-    """Real against scheduled process time, for recent runs."""
-    scatter: float = 0.0
-    """Their spread, as a standard deviation."""
-    scatter_known: bool = False
-    deviation: float = 0.0
-    """The minutes by which runs have missed their process times, summed."""
     durations: Durations = field(default_factory=Durations)
     unlearned: int = 0
     """How much the runs since `durations` was learned may have to teach."""

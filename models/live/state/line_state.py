@@ -9,6 +9,7 @@ from models.line import Line, Window
 from models.live.state.head import Head, Incident
 from models.live.state.lots import LotRecord
 from models.live.state.machines import MachineRecord
+from models.live.state.rows import RowRecord
 from models.live.views import RevisionView
 from models.master.amendments import amended
 from models.messages import RecoveryPlan
@@ -17,8 +18,6 @@ from models.telemetry.events import SchedulePart
 from models.times import EPSILON, from_rfc3339
 
 _MOST_INFERRED = 30
-_EXACT_SCATTER = 0.001
-_UNTIDY_SCATTER = 0.04  # below this, a run's deviation is within the slack that schedules leave
 
 
 class Placement(NamedTuple):
@@ -52,6 +51,8 @@ class LineState:
         self.revision: RevisionView | None = None
         self.schedule_parts: dict[str, SchedulePart] = {}
         """The published schedule in force, and any that is still arriving."""
+        self.rows: dict[str, RowRecord] = {}
+        self.changed_rows: set[str] = set()
         self.changed_parts: set[str] = set()
         self.changed_machines: set[str] = set()
         self.changed_lots: set[str] = set()
@@ -73,22 +74,6 @@ class LineState:
         """The open incident."""
         incident = self.head.incident
         return incident if incident is not None and incident.open else None
-
-    @property
-    def untidy(self) -> bool:
-        """Process times vary so much that no plan holds to the minute."""
-        return self.head.scatter_known and self.head.scatter >= _UNTIDY_SCATTER
-
-    @property
-    def exact(self) -> bool:
-        """Its runs have kept their times to the second."""
-        return self.head.scatter_known and self.head.scatter < _EXACT_SCATTER
-
-    @property
-    def noise_minutes(self) -> float:
-        """How far a usual run ends from its plan."""
-        usual = self.schedule.usual_minutes
-        return self.head.scatter * sum(usual.values()) / len(usual) if usual else 0.0
 
     def route(self, lot: str) -> list[ScheduledStep]:
         """The lot's steps, as unscheduled splits and merges have left them. Empty if it has none."""

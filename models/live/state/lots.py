@@ -31,6 +31,10 @@ class LotReport(NamedTuple):
     reason: str | None = None
     into: tuple[str, ...] = ()
     until: float | None = None
+    row: str | None = None
+    """The key of the row that it came from, if that may be corrected."""
+    piece: float | None = None
+    """For a row that is a run: at its start, its minutes; at its finish, those of the next, if known."""
 
 
 def visit_key(name: str, visit: int) -> str:
@@ -63,6 +67,10 @@ class Visit:
     """When each window that this step closed had opened."""
     worked: float | None = None
     """The minutes that the run took, stops aside, if its start and its finish were both reported."""
+    open_rows: tuple[str | None, ...] = ()
+    """The rows that have started it and have not ended."""
+    last_piece: float | None = None
+    """The minutes that it had had when a row finished it, in case another row goes on with it."""
 
 
 @dataclass(slots=True)

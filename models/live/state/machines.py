@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 BY_TIME = attrgetter("time")
+MOST_STARTS = 12
 
 
 class MachineReport(NamedTuple):
@@ -16,6 +17,11 @@ class MachineReport(NamedTuple):
     estimate: float | None = None
     inferred: bool = False
     """An `up` that never came: the machine was seen at work then."""
+    fault: str | None = None
+    row: str | None = None
+    """The key of the row that it came from, if that may be corrected."""
+    other_end: float | None = None
+    """For a whole downtime: of its `down`, the end, or 0 if that is blank; of its `up`, the start."""
 
 
 class Announcement(NamedTuple):
@@ -39,6 +45,8 @@ class MachineRecord:
 
     reports: list[MachineReport] = field(default_factory=list)
     """Recent state reports in time order, so that their order of arrival does not matter."""
+    told: list[MachineReport] = field(default_factory=list)
+    """The reports as they came, once any has had a fault or a row. `reports` is then their union."""
     down_since: float | None = None
     estimate: float | None = None
     """The plant's newest repair estimate for this downtime."""
@@ -62,10 +70,6 @@ class MachineRecord:
     """Before this, nothing is known of the machine but the master schedule."""
     runs: list[TimedRun] = field(default_factory=list)
     """Its recent whole runs, in order."""
-    paces: list[float] = field(default_factory=list)
-    """Real against scheduled process time, for its last few runs."""
-    pace: float = 1.0
-    """Above 1 while it is slow."""
 
     def back_at(self, clock: float) -> float:
         """When it can next work, leaving lots aside. A short stop with no estimate may end at any moment."""

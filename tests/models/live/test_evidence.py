@@ -119,7 +119,7 @@ def test_each_hold_ends_with_its_own_release():
     shift.play(move(-7, "X", "release", reason="wire PULL"))
     assert shift.runner.view().left_out == (("X", "it is on hold: customer"),)
     assert shift.play(down(-6, "A1", 100))[0]["left_out"] == [
-        {"lot": "X", "reason": "it is on hold: customer"}
+        {"lot": "X", "reason": "it is on hold: customer", "delay_minutes": 0}
     ]
     shift.play(move(-5, "X", "hold", reason="audit"), move(-4, "X", "release"))
     assert shift.runner.view().left_out == ()

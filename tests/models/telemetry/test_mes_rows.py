@@ -8,7 +8,7 @@ import pytest
 
 from models.line import Line, Operation
 from models.telemetry.decoder import EventDecoder
-from models.telemetry.events import LotMove, MachineState, PlannedDown, Rejected
+from models.telemetry.events import LotMove, MachineState, PlannedDown, Rejected, Withdrawal
 from models.telemetry.mapping import PlantMapping
 from models.times import rfc3339
 from tests.models.telemetry.test_decoder import DOWN, LINE, NOW, START, TIME, decode, without
@@ -40,13 +40,14 @@ def test_a_state_that_is_not_used_is_warned_of_without_flooding_the_log():
     assert len(warnings) == 3 and "'Kaputt' is not used" in warnings[0] and "100 like this" in warnings[2]
 
 
-@ON_TOPICS
+@pytest.mark.parametrize("topic", [None, "lot-move"])
 @pytest.mark.parametrize(
     "mark",
     [{"status": "Void"}, {"Row Status": "CANCELLED"}, {"state": "作废"}, {"reversed": "X"}, {"voided": True}],
 )
-def test_a_void_row_gives_nothing(topic, mark):
-    assert decode(ROW | {"move": "scrap"} | mark, topic=topic) == []
+def test_a_void_row_withdraws_what_it_says(topic, mark):
+    [withdrawal] = decode(ROW | {"move": "scrap"} | mark, topic=topic)
+    assert isinstance(withdrawal, Withdrawal) and withdrawal.row.events == (move("scrap"),)
 
 
 @pytest.mark.parametrize(

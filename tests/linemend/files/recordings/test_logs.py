@@ -2,15 +2,17 @@
 
 import json
 import random
+from dataclasses import replace
 
 import pytest
 
 from linemend._files.findings import Findings
 from linemend._files.recordings import rejections
 from linemend._files.recordings.contents import survey_recordings
-from linemend._files.recordings.recording import read_recordings
+from linemend._files.recordings.recording import read_recordings, write_recording
 from models.errors import InputError
 from models.line import Line, Operation
+from models.live.history import read_history
 from models.schedule import Schedule, ScheduledStep
 from models.telemetry.events import LotMove, PlannedDown, Rejected
 from models.telemetry.mapping import PlantMapping
@@ -32,6 +34,18 @@ def saved(folder, *texts):
     for path, text in zip(paths, texts, strict=True):
         path.write_text(text.replace("@", "2026-03-04 ").replace(" / ", "\n") + "\n")
     return paths
+
+
+def history(folder, *texts, line=LINE):
+    return read_history(line, SCHEDULE, read_recordings(saved(folder, *texts), line, SCHEDULE, [].append))
+
+
+def minute(time):
+    return time and round(time - MIDNIGHT)
+
+
+def stops(folder, *texts, line=LINE):
+    return [(minute(stop.start), minute(stop.end)) for stop in history(folder, *texts, line=line).stops]
 
 
 @pytest.fixture
@@ -91,7 +105,7 @@ def test_a_duration_in_minutes_and_seconds(read):
 def test_overlapping_rows_give_their_union(tmp_path, form):
     rng = random.Random(5)
     for _ in range(40):
-        spans = [(start := rng.randrange(480, 560, 10), start + rng.randrange(10, 60, 10)) for _ in range(4)]
+        spans = [(start, start + rng.randrange(10, 60, 10)) for start in rng.sample(range(480, 560, 10), 4)]
         rows = [["A", "down", rfc3339(MIDNIGHT + start), rfc3339(MIDNIGHT + end)] for start, end in spans]
         header = ["machine", "state", "start", "finish"]
         lines = [json.dumps(dict(zip(header, row, strict=True))) for row in rows]
@@ -99,20 +113,50 @@ def test_overlapping_rows_give_their_union(tmp_path, form):
         texts = {"table": [table], "json": ["\n".join(lines)], "two files": [table, "\n".join(lines[2:])]}[
             form
         ]
-        events = list(read_recordings(saved(tmp_path, *texts), LINE, SCHEDULE))
-        for minute in range(475, 620, 10):
-            states = ["up", *(event.state for event in events if event.time < MIDNIGHT + minute)]
-            assert (states[-1] == "down") == any(start < minute < end for start, end in spans)
-        assert not {event.time - MIDNIGHT for event in events if event.state == "up"} & {
-            start for start, _ in spans
+        found = stops(tmp_path, *texts)
+        assert {minute for span in found for minute in range(*span)} == {
+            minute for span in spans for minute in range(*span)
         }
+        assert not {end for _, end in found} & {start for start, _ in spans}
 
 
-def test_a_row_with_no_end_covers_those_within_it_but_not_for_ever(read):
-    events, warnings = read("machine,state,start,end / A,down,@08:00, / A,down,@08:10,@08:30")
-    assert "up" not in events and "never comes up" in warnings
-    events, warnings = read("machine,state,start,end / A,down,@08:00, / A,down,@15:00,@15:30")
-    assert events.endswith("up 15:30") and "0.txt:2: the downtime of 'A' has no end" in warnings
+def test_a_row_with_no_end_covers_those_within_it_but_not_for_ever(tmp_path, read):
+    within, later = (
+        f"machine,state,start,end / A,down,@08:00, / A,down,@{hour}:10,@{hour}:30" for hour in ("08", "15")
+    )
+    assert stops(tmp_path, within) == [(480, None)] and "never comes up" in read(within)[1]
+    assert (
+        stops(tmp_path, later) == [(480, 930)] and "0.txt:2: the downtime of 'A' has no end" in read(later)[1]
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_exports_that_overlap_the_newer_one_holds(tmp_path, order):
+    header = "machine,state,start,end,status / "
+    older = header + "A,down,@08:00,@09:50, / A,down,@11:00,@11:30, / A,down,@12:00,,"
+    newer = (
+        header + "A,down,@08:00,@08:20, / A,down,@11:00,@11:30,Void / A,down,@12:00,@12:10, / B,down,@13:00,,"
+    )
+    assert stops(tmp_path, *[older, newer][::order]) == [(480, 500), (720, 730), (780, None)]
+
+
+def test_a_row_that_is_entered_again_after_its_void_copy_stands(tmp_path):
+    rows = "machine,state,start,end,status / A,down,@08:00,@08:20, / A,down,@08:00,@09:50,Void"
+    assert stops(tmp_path, rows) == [(480, 500)]
+    assert stops(tmp_path, "time,machine,state,status / @08:00,A,down,Void / @08:00,A,down,") == [(480, None)]
+
+
+def test_a_mapped_id_names_the_row(tmp_path):
+    rows = "No,machine,state,start,end / 7,B,down,@08:10,@09:00 / 7,A,down,@08:00,@08:30"
+    assert stops(tmp_path, rows) == [(480, 510), (490, 540)]
+    assert stops(tmp_path, rows, line=replace(LINE, mapping=PlantMapping({"id": ("No",)}))) == [(480, 510)]
+
+
+def test_versions_outlast_being_written_and_read_again(tmp_path):
+    rows = "machine,state,start,end,status / A,down,@08:00,@09:50, / A,down,@08:10,@08:20, / B,down,@08:00,,"
+    paths = saved(tmp_path, rows + " / B,down,@08:00,,Void / A,down,@08:00,@09:00,")
+    write_recording(tmp_path / "again.jsonl", read_recordings(paths, LINE, SCHEDULE))
+    assert stops(tmp_path, (tmp_path / "again.jsonl").read_text()) == [(480, 540)]
 
 
 def test_a_long_scheduled_downtime_is_announced_and_a_short_one_is_not(read):
@@ -137,21 +181,20 @@ def test_a_log_of_work_is_not_taken_for_one_of_downtimes(read, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("rows", "moves"),
+    ("rows", "runs"),
     [
-        ("K1,A,@08:00,@08:45, / K1,A,@09:00,@09:15,", "start 08:00, pause 08:45, resume 09:00, finish 09:15"),
-        ("K1,A,@09:00,,500 / K1,A,@08:00,@08:20,500", "start 08:00, pause 08:20, resume 09:00"),
-        ("K1,A,@08:00,@09:00, / K1,A,@09:10,@10:10,", "start 08:00, finish 09:00, start 09:10, finish 10:10"),
-        (
-            "K1,A,@08:00,@08:30,250 / K1,A,@09:00,@09:30,250",
-            "start 08:00, finish 08:30, start 09:00, finish 09:30",
-        ),
-        ("K1,A,@08:00,@09:00, / K2,A,,,", "start 08:00, finish 09:00"),
+        ("K1,A,@08:00,@08:45, / K1,A,@09:00,@09:15,", [(480, 555, [(525, 540)])]),
+        ("K1,A,@09:00,,500 / K1,A,@08:00,@08:20,500", [(480, None, [(500, 540)])]),
+        ("K1,A,@08:00,@09:00, / K1,A,@09:10,@10:10,", [(480, 540, []), (550, 610, [])]),
+        ("K1,A,@08:00,, / K1,A,@08:10,@08:50,", [(480, None, [])]),
+        ("K1,A,@08:00,@09:00, / K2,A,,,", [(480, 540, [])]),
     ],
-    ids=["pieces", "still running", "rework", "half of the units each", "not started"],
+    ids=["pieces", "still running", "rework", "two people", "not started"],
 )
-def test_several_rows_for_one_run(read, rows, moves):
-    assert read(f"lot,machine,from,to,quantity / {rows}")[0] == moves
+def test_several_rows_for_one_run(tmp_path, rows, runs):
+    found = history(tmp_path, f"lot,machine,from,to,quantity / {rows}").lots["K1"].runs
+    pauses = [[(minute(start), minute(end)) for start, end in run.pauses] for run in found]
+    assert [(minute(r.start), minute(r.finish), p) for r, p in zip(found, pauses, strict=True)] == runs
 
 
 MOVES = "time,lot,machine,move,state,quantity,reason / "
@@ -182,7 +225,12 @@ MOVES = "time,lot,machine,move,state,quantity,reason / "
             MOVES + "@08:00,K1,A,start,,, / @09:00,K1,A,finish,,488, / @09:00,K2,A,start,,,",
             "only 488 of its 500",
         ),
-        (MOVES + "@08:00,K1,,hold,,,wire pull / @09:00,K1,,release,,,approved", "so it stays held"),
+        (
+            MOVES
+            + "@07:00,K1,,hold,,,QA / @7:30,K1,,release,,, / @8:00,K1,,hold,,,ENG / @9:00,K1,,release,,,QA",
+            "so it stays held",
+        ),
+        ("time,machine,state,expected_up,duration / @08:00,A,down,@12:00,12", "set duration = []"),
         (MOVES + "@08:00,K11,A,start,,,", "unknown lot 'K11' (nearest known: 'K1')"),
         (
             "lot,machine,start,end / " + " / ".join(f"K{n},A,@0{n - 1}:00,@0{n}:00" for n in range(1, 7)),

@@ -107,7 +107,7 @@ def test_visits_and_downtimes_become_events_in_a_workable_order(tmp_path):
     visits = "Lot,Equipment,Start,End\nB,M59,@05:00,@06:00\nA,M59,@04:00,@05:00\nC,M59,@06:00,\n"
     assert moves(visits) == ["A start 4", "A finish 5", "B start 5", "B finish 6", "C start 6"]
     states = "machine,state,start,end\nM59,Unscheduled Down,@04:00,@05:00\nM59,Engineering,@05:00,@06:00\n"
-    assert moves(states) == [" down 4", " down 5", " up 6"]
+    assert moves(states) == [" down 4", " down 5", " up 5", " up 6"]
 
 
 def test_files_are_merged_whatever_their_order(tmp_path):
