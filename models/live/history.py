@@ -300,7 +300,11 @@ class _Onlooker:
                 if run is not None and run.outcome == "running":
                     run.finish, run.outcome = report.time, "abandoned"
                 run = self._new_run(key, visit, rework=run is not None and run.outcome == "finished")
-            elif key not in (was_at, self._record.current) and visit.finished == run.finish:
+            elif (
+                key not in (was_at, self._record.current)
+                and not visit.is_part
+                and visit.finished == run.finish
+            ):
                 continue
             elif run.start is not None and visit.machine != run.machine:
                 paused = run.pauses and run.pauses[-1][1] is None

@@ -3,39 +3,24 @@
 docs/concepts.md states these rules in a table.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import copy
 
-from models.live.evidence.machine_rules import LATE_ENTRY_MINUTES, surely_down_until, working_minutes
-from models.live.state import LineState, LotRecord, LotReport, Visit, visit_key
-from models.live.state.lots import DISPLACED, INHERITED, OFF_ROUTE, SUCCEEDED, Bequest
-from models.schedule import ScheduledStep
+from models.live.evidence.lot_route import LotRoute
+from models.live.evidence.lot_runs import ENOUGH_DISPLACED, UNITS_EPSILON
+from models.live.evidence.machine_rules import LATE_ENTRY_MINUTES
+from models.live.state import LotReport, Visit, visit_key
+from models.live.state.lots import DISPLACED, INHERITED, SUCCEEDED, Bequest
 
-# A run is finished if it has had this share of its process time when it is:
-_ENOUGH_TRACKED_OUT = 1 / 3
-_ENOUGH_DISPLACED = 1 / 2
-_ENOUGH_WHILE_DOWN = 3 / 4  # tracked out of a stopped machine, which is how lots are taken off one
-_BARELY_BEGUN = 0.1  # a run cut shorter than this has not closed its windows
 _UNFINISHED_PIECE = 0.75  # a row shorter than this left work for the next
 _ONE_RUN = 1.5  # rows that add up to less than this are nearer to one run than to two
 _CLOCK_SKEW_MINUTES = 1.0
-_UNITS_EPSILON = 1e-9
 
 
-class LotReader:
+class LotReader(LotRoute):
     """Brings one lot's progress up to date with its reports."""
 
-    __slots__ = ("_earlier", "_lot", "_record", "_route", "_state", "bequests")
-
-    def __init__(
-        self, state: LineState, lot: str, record: LotRecord, earlier: Mapping[str, Visit] | None = None
-    ) -> None:
-        self._state, self._lot, self._record = state, lot, record
-        usual = record.source is None and record.share == 1
-        self._route = state.schedule.routes.get(lot, []) if usual else state.route(lot)
-        self._earlier: Mapping[str, Visit] = earlier or record.visits
-        self.bequests: dict[str, Bequest] = {}
-        """What the lot leaves to others, by heir."""
+    __slots__ = ()
 
     def read(self, report: LotReport) -> Visit | None:
         """Take the newest report. Returns the visit that it started, finished or aborted."""
@@ -84,8 +69,15 @@ class LotReader:
             if visit.since is None:
                 visit.since = report.time
             return visit
+        if visit.is_part and report.machine is None:  # the whole lot is tracked in
+            for part in record.parts:
+                self._begin(part, None, report.time)
+            return visit
         if report.quantity is not None and not visit.units_out:
-            record.units = report.quantity
+            if visit.is_part:
+                visit.units = report.quantity
+            else:
+                record.units = report.quantity
         self._begin(visit, report.machine, report.time)
         return visit
 
@@ -108,13 +100,21 @@ class LotReader:
         if self._record.scrapped_at:
             self._seen_unscrapped(visit, report.time - LATE_ENTRY_MINUTES)
         if report.piece is not None and not visit.units_out:
-            visit.last_piece = visit.worked
-        self._complete(visit, report.time)
+            visit.last_piece = None if visit.is_part else visit.worked
+        for part in self._record.parts if visit.is_part and self._is_of_all_parts(report) else (visit,):
+            self._complete(part, report.time)
         return visit
+
+    def _is_of_all_parts(self, finish: LotReport) -> bool:
+        if finish.quantity is None:
+            return finish.machine is None
+        units = self._units()
+        sizes = {part.units for part in self._record.parts}
+        return units is not None and finish.quantity >= units - UNITS_EPSILON and finish.quantity not in sizes
 
     def _abort(self, report: LotReport) -> Visit | None:
         record = self._record
-        visit = record.visit
+        visit = record.visit_on(report.machine)
         if visit is None or report.operation not in (None, visit.operation):
             step = self._route[record.done - 1] if record.done else None
             if step is None or report.operation != step.operation or (visit and visit.started is not None):
@@ -130,23 +130,23 @@ class LotReader:
         return aborted
 
     def _pause(self, report: LotReport) -> None:
-        visit = self._record.visit
+        visit = self._record.visit_on(report.machine)
         if visit is not None and report.operation in (None, visit.operation):
             self._stand_still(visit, report.time)
 
     def _resume(self, report: LotReport) -> Visit | None:
-        visit = self._record.visit
+        visit = self._record.visit_on(report.machine)
         if visit is None or visit.machine is None or report.operation not in (None, visit.operation):
             return None
         return self._start(report._replace(move="start", operation=visit.operation, visit=None))
 
     def _displaced(self, report: LotReport) -> None:
-        visit = self._record.visit
+        visit = self._record.visit_on(report.machine)
         if visit is None or visit.started is None or visit.machine != report.machine:
             return
         paused = visit.since is None
         self._stand_still(visit, report.time)
-        if visit.units_out or (not paused and visit.left <= visit.minutes * (1 - _ENOUGH_DISPLACED)):
+        if visit.units_out or (not paused and visit.left <= visit.minutes * (1 - ENOUGH_DISPLACED)):
             self._infer("lost-finish", visit)
             self._complete(visit, report.time + min(visit.left, 0.0))
         else:
@@ -223,7 +223,7 @@ class LotReader:
 
     def _scrap(self, report: LotReport) -> None:
         record, units = self._record, self._units()
-        if report.quantity is None or units is None or report.quantity >= units - _UNITS_EPSILON:
+        if report.quantity is None or units is None or report.quantity >= units - UNITS_EPSILON:
             if report.quantity != 0:
                 record.scrapped_at = report.time
             return
@@ -276,282 +276,6 @@ class LotReader:
                 record.current = visit_key(visit.operation, visit.number)
                 record.visits[record.current] = visit
         self._route = self._state.route(self._lot)
-
-    # Which step a report is about
-
-    def _reach(self, report: LotReport) -> Visit | None:
-        """Move the lot to the step that the report is about. None if that is behind it and stays so."""
-        record, route = self._record, self._route
-        operation = report.operation or self._operation_on(report.machine)
-        visit = None if record.current is None else record.visits[record.current]
-        if visit is not None and visit.operation == operation and report.visit in (None, visit.number):
-            return visit
-        place: int | None = record.done
-        step = route[record.done] if record.done < len(route) else None
-        next_in_turn = step is not None and step.operation == operation and report.visit in (None, step.visit)
-        if not next_in_turn or not record.visits:
-            place = self._place_of(operation, report)
-        if place is None:
-            return self._leave_route(operation, report)
-        if place < record.done and not self._returns_to(place, report):
-            return None
-        if place > record.done or record.current is not None:
-            self._skip_to(place, report)
-        step = route[place]
-        record.current = key = operation if step.visit == 1 else visit_key(operation, step.visit)
-        visit = record.visits[key] = Visit(operation, step.visit)
-        return visit
-
-    def _operation_on(self, machine: str | None) -> str:
-        """A report from a shared machine may not name its operation."""
-        record, served = self._record, self._state.line.operations_of[machine or ""]
-        near = [record.visit.operation] if record.visit else []
-        near += [step.operation for step in (*self._route[record.done :], *reversed(self._route))]
-        return next((operation for operation in near if operation in served), served[0])
-
-    def _place_of(self, operation: str, report: LotReport) -> int | None:
-        """Of several visits, the nearest that the lot can have reached."""
-        record, route = self._record, self._route
-        places = [
-            place
-            for place, step in enumerate(route)
-            if step.operation == operation and report.visit in (None, step.visit)
-        ]
-        if len(places) < 2:
-            return places[0] if places else None
-        if not record.visits and record.source is None:
-            entered = self._first_seen_at(report)
-            return min(places, key=lambda place: (abs(place - entered), -place))
-        ahead = next((place for place in places if place >= record.done), None)
-        behind = next((place for place in reversed(places) if place < record.done), None)
-        if ahead is None or behind is None or ahead == record.done:
-            return behind if ahead is None else ahead
-        unseen = sum(min(step.process.values()) for step in route[record.done : ahead])
-        had_time = report.time - (record.last_finish or 0.0) >= unseen * _ENOUGH_DISPLACED
-        running = record.visit is not None and record.visit.started is not None
-        nearer = ahead - record.done - running <= record.done - behind
-        return ahead if had_time and (nearer or report.move != "start") else behind
-
-    def _first_seen_at(self, report: LotReport) -> int:
-        """The steps that were over before the line's telemetry began."""
-        began = min(self._state.head.first_move or report.time, report.time)
-        return max(self._record.done, sum(step.finish < began for step in self._route))
-
-    def _returns_to(self, place: int, report: LotReport) -> bool:
-        """A report of a finished step. Only a start takes the lot back there."""
-        record, step = self._record, self._route[place]
-        known = record.visits.get(visit_key(step.operation, step.visit))
-        if known is not None and known.finished is not None and report.time <= known.finished:
-            return False
-        if report.move == "start":
-            record.inferred.append(("rework", step.operation))
-            self._go_back(place)
-            return True
-        waits = record.visit is None or record.visit.began is None
-        if report.move == "finish" and known is not None and place == record.done - 1 and waits:
-            known.finished = record.last_finish = report.time
-            self._open_windows(step.operation, step.group, report.time)
-        return False
-
-    def _go_back(self, place: int) -> None:
-        """The windows that the steps to be done again opened will open again."""
-        record = self._record
-        for step in self._route[place : record.done]:
-            for window in self._state.opens[step.operation]:
-                record.opened.pop(window.id, None)
-        record.done, record.current = place, None
-
-    def _skip_to(self, place: int, report: LotReport) -> None:
-        """The lot has turned up further on, so the steps on the way are done."""
-        record, line, seen = self._record, self._state.line, bool(self._record.visits)
-        latest = report.time
-        if report.move == "finish" and place < len(self._route):
-            latest -= min(self._route[place].process.values())
-        while record.current is not None or record.done < place:
-            if record.current is None:
-                step = self._route[record.done]
-                record.current = visit_key(step.operation, step.visit)
-                record.visits[record.current] = Visit(step.operation, step.visit)
-            visit = record.visits[record.current]
-            finished = latest - line.operation(visit.operation).transfer_minutes
-            straight = report.move == "arrive" and record.done + (visit.number != OFF_ROUTE) == place
-            if visit.since is not None and visit.machine is not None and not straight:
-                overdue = working_minutes(self._state, visit.machine, visit.since, finished) - visit.left
-                finished -= max(overdue, 0.0)
-            if visit.started is None:
-                self._seen_running(visit, finished)
-                for window in self._state.closes[visit.operation]:
-                    record.opened.pop(window.id, None)
-            if seen:
-                self._infer("lost-finish", visit)
-            self._complete(visit, max(finished, visit.started or 0.0))
-
-    def _leave_route(self, operation: str, report: LotReport) -> Visit | None:
-        record, position = self._record, self._state.line.position
-        key = visit_key(operation, OFF_ROUTE)
-        known = record.visits.get(key)
-        if known is not None and known.finished is not None and report.time <= known.finished:
-            return None
-        place, visit = record.done, record.visit
-        if not record.visits:
-            while place < len(self._route) and position[self._route[place].operation] < position[operation]:
-                place += 1
-        elif visit is not None and visit.number != OFF_ROUTE:
-            if visit.started is None:
-                record.current = None
-            else:
-                place += 1
-        self._skip_to(place, report)
-        if not self._route:  # it may skip operations, as scheduled lots do
-            for window in self._state.line.windows:
-                if position[window.from_operation] < position[window.to_operation] < position[operation]:
-                    record.opened.pop(window.id, None)
-        record.current = key
-        visit = record.visits[key] = Visit(operation, OFF_ROUTE)
-        if record.source is None:
-            self._infer("unscheduled", visit)
-        return visit
-
-    # Runs
-
-    def _begin(self, visit: Visit, machine: str | None, time: float) -> None:
-        """A run that was cut short resumes on the same machine, and starts afresh on another."""
-        record, state = self._record, self._state
-        step = None if visit.number == OFF_ROUTE else self._route[record.done]
-        machine = machine or self._likely_machine(visit, step)
-        if machine != visit.machine or not visit.minutes:
-            if step is None:
-                minutes = state.schedule.usual_minutes.get(visit.operation, 0.0)
-            else:  # the floor may use a machine that the schedule does not qualify
-                minutes = step.process.get(machine or "", step.process[step.machine])
-            visit.machine, visit.minutes, visit.left = machine, minutes, minutes
-        visit.started = visit.since = time
-        visit.tracked_in = False
-        if visit.began is None:
-            visit.began = time
-            for window in state.closes[visit.operation]:
-                if window.id in record.opened:
-                    visit.windows[window.id] = record.opened.pop(window.id)
-
-    def _likely_machine(self, visit: Visit, step: ScheduledStep | None) -> str | None:
-        """Reading again keeps to the first guess, as the plan that gave it may have changed."""
-        earlier = self._earlier.get(visit_key(visit.operation, visit.number), visit)
-        if earlier.machine is not None or step is None:
-            return earlier.machine
-        return (self._state.placement(step) or step).machine
-
-    def _begin_unseen(self, visit: Visit, report: LotReport) -> None:
-        step = None if visit.number == OFF_ROUTE else self._route[self._record.done]
-        minutes = step.process.get(report.machine or "", step.process[step.machine]) if step else 0.0
-        if self._record.reports[0] is not report or report.time - minutes * 2 > (
-            self._state.head.first_move or 0.0
-        ):
-            self._infer("lost-start", visit)  # and did not just begin before the telemetry did
-        self._seen_running(visit, report.time - minutes * _ENOUGH_DISPLACED)
-        earliest = max(visit.arrived or 0.0, self._record.last_finish or 0.0)
-        self._begin(visit, report.machine, min(max(report.time - minutes, earliest), report.time))
-
-    def _seen_running(self, visit: Visit, time: float) -> None:
-        """A lot that runs is not held, stored, scrapped or split. Each may have begun during the run."""
-        record = self._record
-        if ended := [reason for reason, since in record.holds.items() if since <= time]:
-            self._infer("lost-release", visit)
-            record.holds = {reason: since for reason, since in record.holds.items() if reason not in ended}
-        if record.stored_at is not None and record.stored_at <= time:
-            self._infer("lost-retrieve", visit)
-            self._leave_storage(time)
-        self._seen_unscrapped(visit, time)
-        record.heirs = ()
-
-    def _seen_unscrapped(self, visit: Visit, time: float) -> None:
-        if self._record.scrapped_at is not None and self._record.scrapped_at <= time:
-            self._infer("mistaken-scrap", visit)
-            self._record.scrapped_at = None
-
-    def _ran_its_course(self, visit: Visit, time: float) -> bool:
-        """Judge a track-out. If it came far too soon, the lot waits for the step again."""
-        if visit.machine is None or visit.number == OFF_ROUTE or not visit.minutes:
-            return True
-        machine, worked = self._state.machines[visit.machine], self._worked(visit, time)
-        since, before = visit.since, visit.minutes - visit.left
-        if (sure_until := surely_down_until(machine, time)) is not None:
-            # Had its `up` been lost, the machine would have gone on.
-            at_most = before + time - since if since is not None and time > sure_until else worked
-            enough = at_most >= visit.minutes * _ENOUGH_WHILE_DOWN
-        else:
-            enough = worked >= visit.minutes * _ENOUGH_TRACKED_OUT
-            visit.worked = worked if enough else None
-        if not enough:
-            self._stand_still(visit, time)
-            self._cut_short(visit)
-        return enough
-
-    def _worked(self, visit: Visit, time: float) -> float:
-        before = visit.minutes - visit.left
-        if visit.since is None or visit.machine is None:
-            return before
-        return before + working_minutes(self._state, visit.machine, visit.since, time)
-
-    def _stand_still(self, visit: Visit, time: float) -> None:
-        if visit.since is not None and visit.machine is not None:
-            visit.left -= working_minutes(self._state, visit.machine, visit.since, time)
-            visit.since = None
-
-    def _cut_short(self, visit: Visit) -> None:
-        self._infer("cut-short", visit)
-        visit.started, visit.left, visit.open_rows = None, max(visit.left, 0.0), ()
-        if visit.left > visit.minutes * (1 - _BARELY_BEGUN):
-            self._reopen_windows(visit)
-
-    def _undo_start(self, visit: Visit) -> None:
-        visit.started = visit.since = visit.machine = None
-        visit.minutes = visit.left = visit.units_out = 0.0
-        visit.tracked_in, visit.open_rows = False, ()
-        self._reopen_windows(visit)
-        if visit.number == OFF_ROUTE:
-            self._record.current = None
-
-    def _reopen_windows(self, visit: Visit) -> None:
-        self._record.opened.update(visit.windows)
-        visit.began, visit.windows = None, {}
-
-    def _complete(self, visit: Visit, time: float) -> None:
-        record = self._record
-        visit.finished = record.last_finish = time
-        visit.since, visit.left, record.current = None, 0.0, None
-        if visit.number == OFF_ROUTE:
-            self._open_windows(visit.operation, self._route[0].group if self._route else "", time)
-            return
-        self._open_windows(visit.operation, self._route[record.done].group, time)
-        record.done += 1
-        if record.done == len(self._route):
-            for child in self._state.schedule.children.get(self._lot, ()):
-                self.bequests[child] = Bequest(time, dict(record.opened))
-
-    def _open_windows(self, operation: str, group: str, time: float) -> None:
-        for window in self._state.opens[operation]:
-            if window.groups is None or group in window.groups:
-                self._record.opened[window.id] = time
-
-    def _leave_storage(self, time: float) -> None:
-        record, stored_at = self._record, self._record.stored_at
-        if stored_at is not None:
-            record.opened = {name: at + time - max(stored_at, at) for name, at in record.opened.items()}
-            record.stored_at = None
-
-    def _units(self) -> float | None:
-        record = self._record
-        if record.units is not None or record.done >= len(self._route):
-            return record.units
-        quantity = self._route[record.done].quantity
-        return None if quantity is None else quantity * record.share
-
-    def _is_part(self, visit: Visit, quantity: float) -> bool:
-        units = self._units()
-        return units is not None and visit.units_out + quantity < units - _UNITS_EPSILON
-
-    def _infer(self, kind: str, visit: Visit) -> None:
-        self._record.inferred.append((kind, visit.operation))
 
 
 def _is_one_run(worked: float, further: float, minutes: float) -> bool:

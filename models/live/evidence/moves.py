@@ -115,7 +115,9 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
     visit = reader.read(report)
     if visit is not None and report.move == "finish":
         note_run(state, lot, visit)
-    if lot not in effects.lots:
+    if visit is not None and visit.is_part:
+        effects.lots[lot] = True
+    elif lot not in effects.lots:
         effects.lots[lot] = False
     if len(record.inferred) > known:
         effects.lots[lot] = True
@@ -238,28 +240,47 @@ def _occupy(
     if starts and time < starts[-1][0]:
         machine.starts = sorted([*starts, (time, lot)])[-MOST_STARTS:]
         for later, other in starts:
-            if later > time and other != lot:
+            if later > time and other != lot and name not in state.line.places:
                 _displace(state, lot, name, later, other, effects)
     else:
         machine.starts = [*starts[1 - MOST_STARTS :], (time, lot)]
         if step is not None:
             machine.tool = step.group
     occupants = [lot]
+    staying = _with_a_place(state, name, lot, time) if name in state.line.places else ()
     for other in machine.occupants:
-        if other != lot and _displace(state, other, name, time, lot, effects):
+        if other in staying or (other != lot and _displace(state, other, name, time, lot, effects)):
             occupants.append(other)
     machine.occupants = occupants
+
+
+def _with_a_place(state: LineState, name: str, newcomer: str, time: float) -> list[str]:
+    """When a station is over its places, the runs that are nearest their ends must have left it."""
+    left = {}
+    for lot in state.machines[name].occupants:
+        visit = state.lots[lot].visit_on(name) if lot in state.lots and lot != newcomer else None
+        if (
+            visit is not None
+            and visit.started is not None
+            and visit.machine == name
+            and not state.lots[lot].gone
+        ):
+            since = time if visit.since is None else min(visit.since, time)
+            left[lot] = visit.left - working_minutes(state, name, since, time)
+    return sorted(left, key=left.__getitem__, reverse=True)[: state.line.places[name] - 1]
 
 
 def _displace(state: LineState, lot: str, name: str, time: float, newcomer: str, effects: Effects) -> bool:
     """True if the lot goes on running on the machine."""
     record = state.lots.get(lot)
-    visit = None if record is None or record.current is None else record.visits[record.current]
+    visit = None if record is None else record.visit_on(name)
     if visit is None or visit.started is None or visit.machine != name:
         return False
     if visit.started >= time:
         return True
-    if name in state.line.capacities or _overlap_scheduled(state, lot, visit, newcomer):
+    if name in state.line.capacities or (
+        name not in state.line.places and _overlap_scheduled(state, lot, visit, newcomer)
+    ):
         left = visit.left - (0.0 if visit.since is None else working_minutes(state, name, visit.since, time))
         if left > (visit.minutes * _NEARLY_DONE if name in state.line.capacities else 0.0):
             return True

@@ -3,6 +3,7 @@
 from itertools import count
 
 from models.live.state import LineState, RowRecord
+from models.parts import parts_at
 from models.telemetry.events import LotMove, MachineState, PlannedDown, Row, Told
 
 _SHAPES = ("machine/period", "machine/point", "lot/period", "lot/point")
@@ -107,6 +108,9 @@ def _is_another(state: LineState, known: Row, row: Row) -> bool:
 
 
 def _runs_in_parts(state: LineState, one: LotMove, other: LotMove) -> bool:
-    steps = [step for step in state.schedule.routes.get(one.lot, ()) if step.operation == one.operation]
-    whole = max((step.quantity or 0.0 for step in steps), default=0.0)
+    route = state.route(one.lot)
+    places = [place for place, step in enumerate(route) if step.operation == one.operation]
+    if any(len(parts_at(route, place)) > 1 for place in places):
+        return True
+    whole = max((route[place].quantity or 0.0 for place in places), default=0.0)
     return bool(one.quantity and other.quantity and one.quantity + other.quantity <= whole)

@@ -51,7 +51,8 @@ def _presume(state: LineState, lot: str, route: list[ScheduledStep]) -> Position
         if (lot, step.visit) in state.slots[step.operation]:
             return Position(done, presumed=True)
         # A step that runs beside another is not kept waiting by it, so the other's report tells nothing.
-        beside = step.start < (state.head.first_move or 0.0) and schedule.overlap(step) is not None
+        shares = step.machine in state.line.places or schedule.overlap(step) is not None
+        beside = shares and step.start < (state.head.first_move or 0.0)
         if machine.seen_from is not None and not beside:
             if step.start < machine.seen_from:
                 continue

@@ -71,6 +71,10 @@ class Visit:
     """The rows that have started it and have not ended."""
     last_piece: float | None = None
     """The minutes that it had had when a row finished it, in case another row goes on with it."""
+    is_part: bool = False
+    """Its step runs on several machines at once."""
+    units: float | None = None
+    """Of a part."""
 
 
 @dataclass(slots=True)
@@ -141,6 +145,20 @@ class LotRecord(Progress):
         return None if self.current is None else self.visits[self.current]
 
     @property
+    def parts(self) -> list[Visit]:
+        """The visits of the step that it is at: one, or one for each unfinished part."""
+        visit = self.visit
+        if visit is None or not visit.is_part:
+            return [] if visit is None else [visit]
+        return [each for each in self.visits.values() if each.is_part and each.finished is None]
+
+    def visit_on(self, machine: str | None) -> Visit | None:
+        visit = self.visit
+        if visit is None or not visit.is_part:
+            return visit
+        return next((part for part in self.parts if machine and part.machine == machine), visit)
+
+    @property
     def held_until(self) -> float | None:
         """When its last hold is expected to end, which may be past. None unless every hold says so."""
         if not self.holds or not self.holds.keys() <= self.hold_ends.keys():
@@ -168,6 +186,6 @@ class LotRecord(Progress):
         record = copy(self)
         record.visits, record.opened, record.holds = dict(self.visits), dict(self.opened), dict(self.holds)
         record.bequests, record.hold_ends = dict(self.bequests), dict(self.hold_ends)
-        if self.current is not None:
-            record.visits[self.current] = copy(self.visits[self.current])
+        for visit in self.parts:
+            record.visits[visit_key(visit.operation, visit.number)] = copy(visit)
         return record

@@ -5,8 +5,11 @@ from itertools import permutations
 import pytest
 
 from models.line import Window
+from models.live.evidence.pools import back_at
+from models.live.history import read_history
 from models.live.views import INFERENCES
 from models.live.views.reasons import inference_text
+from models.recovery.problem import Resource
 from tests.agents.small_line import T0, Shift, down, line_of, move, places, schedule_of, up
 
 DAY = 1440
@@ -178,3 +181,54 @@ def test_the_assumed_repair_comes_from_the_machines_own_history():
     assert shift.state.machines["A1"].planned_up == T0 - 100 + 300
     shift.play(201)
     assert shift.state.machines["A1"].planned_up == T0 - 100 + 500
+
+
+def test_a_station_holds_as_many_runs_as_it_has_places():
+    line = line_of("A", places={"A": 3})
+    schedule = schedule_of(line, *((f"K{n}", "A", 10 * n, 10 * n + 200) for n in range(4)))
+    starts = [move(time, f"K{n}", "start", machine="A") for n, time in enumerate((0, 10, 20, 150))]
+
+    def outcomes(events):
+        return [run.outcome for run in read_history(line, schedule, events).runs if run.start_reported]
+
+    assert outcomes(starts[:3]) == ["running"] * 3
+    assert outcomes(starts) == ["finished", "running", "running", "running"]
+    assert outcomes([*starts, move(140, "K1", "finish")]) == ["running", "finished", "running", "running"]
+
+
+@pytest.mark.parametrize("first", "AB")
+def test_a_step_on_two_machines_is_over_when_both_parts_are(first):
+    line = line_of("A B", "C", windows=[Window("W", "O1", "O2", 60)])
+    rows = [("K", name, 0, 120, {"units": 500, "also": "A B"}) for name in "AB"]
+    shift = Shift(line, schedule_of(line, *rows, ("K", "C", 120, 180)), "wait")
+    shift.play(*(move(0, "K", "start", machine=name, quantity=500) for name in "BA"))
+    record = shift.state.lots["K"]
+    assert [(part.machine, part.started) for part in record.parts] == [("A", T0), ("B", T0)]
+    shift.play(*[move(110, "K", "finish", machine=first, quantity=500)] * 2)
+    [last] = record.parts
+    assert last.machine != first and not record.opened
+    shift.play(move(130, "K", "finish", machine=last.machine))
+    assert (record.done, record.opened, record.inferred) == (2, {"W": T0 + 130}, [])
+
+
+def test_each_down_of_a_resource_takes_one_unit_out_until_an_up():
+    line = line_of("A", resources=(Resource("mould", 2),))
+    shift = Shift(line, schedule_of(line, ("K", "A", 0, 60)), "wait")
+
+    def back():
+        return [round(time - T0) for time in back_at(shift.state, "mould")]
+
+    shift.play(down(0, "mould", 300), down(0, "mould", 300))
+    assert back() == [300]
+    shift.play(down(5, "mould", 100), down(6, "mould", 120))
+    assert back() == [120, 300]
+    shift.play(up(90, "mould"))
+    assert back() == [300]
+
+
+def test_a_late_report_and_an_oven_teach_their_process_times():
+    line = line_of("A", capacities={"A": 2})
+    shift = Shift(line, schedule_of(line, ("X", "A", 0, 100), ("Y", "A", 0, 100)), "wait")
+    shift.play(move(0, "X", "start", machine="A"), move(125, "X", "finish"), move(125, "Y", "finish"))
+    shift.play(move(0, "Y", "start", machine="A"))
+    assert [(run.lot, run.worked) for run in shift.state.machines["A"].runs] == [("X", 125), ("Y", 125)]
