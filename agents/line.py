@@ -12,6 +12,7 @@ from agents.schedule import on_folder_schedule, on_schedule_part
 from agents.trigger import TriggerAgent, next_threshold, on_proposal
 from models.live.evidence.clock import in_schedule_time, is_routine, screen, unconfirmed
 from models.live.evidence.commands import refusal
+from models.live.evidence.lot_names import as_scheduled
 from models.live.evidence.moves import impossible_visit
 from models.live.live_line import LiveLine
 from models.live.planning.requests import Arrivals, Solved, pending_arrivals
@@ -144,6 +145,11 @@ class LineAgent:
         return event.time if event.time <= state.clock + state.line.max_clock_jump_minutes else state.clock
 
     def _apply(self, event: Timed) -> list[Output]:
+        state = self.live.state
+        if isinstance(event, Withdrawal) or (
+            type(event) is LotMove and event.lot not in state.schedule.routes
+        ):
+            event = as_scheduled(state, event)
         if isinstance(event, _ROWLESS) or event.row is None:
             return self._apply_new(event)
         fresh, risks = on_row(self.live, event)

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from functools import lru_cache
 
 MAX_NAME_CHARACTERS = 256
@@ -55,6 +55,13 @@ def is_plain_name(name: str) -> bool:
 def whole_code(text: str) -> str:
     """A code that a spreadsheet has saved as 3.0 is 3."""
     return match[1] if (match := _WHOLE_NUMBER.fullmatch(text)) else text
+
+
+def as_known(name: str, known: Container[str]) -> str:
+    """A spreadsheet may have saved the id 7 as 7.0, on either side."""
+    if name in known:
+        return name
+    return next((other for other in (whole_code(name), f"{name}.0") if other in known), name)
 
 
 def read_name(value: object) -> str:

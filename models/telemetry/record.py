@@ -1,13 +1,13 @@
 """One record under our field names, and its values as ids, keywords, times and counts."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from models.line import Line
-from models.parsing.names import BadValue, is_plain_name, read_name, shown, unknown, whole_code
+from models.parsing.names import BadValue, as_known, is_plain_name, read_name, shown, unknown, whole_code
 from models.parsing.numbers import NumberReader, is_bare
 from models.parsing.time_reader import TimeReader
 from models.parsing.units import time_unit
@@ -103,19 +103,19 @@ class Record:
             raise BadValue(f"{field} {error}") from None
 
     def named_line(self) -> str | None:
-        return _known(self.name("line"), (self.line.id,)) if "line" in self.fields else None
+        return as_known(self.name("line"), (self.line.id,)) if "line" in self.fields else None
 
     def lot(self) -> str:
-        return _known(self.name("lot"), self.remarks.lots)
+        return as_known(self.name("lot"), self.remarks.lots)
 
     def operation(self) -> str:
-        operation = _known(self.name("operation"), self.line.position)
+        operation = as_known(self.name("operation"), self.line.position)
         if operation not in self.line.position:
             raise BadValue(unknown("operation", operation, self.line.position))
         return operation
 
     def machine(self, operation: str | None = None) -> str:
-        machine = _known(self.name("machine"), self.line.operations_of)
+        machine = as_known(self.name("machine"), self.line.operations_of)
         if problem := machine_problem(self.line, machine, operation):
             raise BadValue(problem)
         return machine
@@ -190,8 +190,3 @@ class Record:
                     f"{shown(self.headers['duration'])} is {shown(value)}, but start and finish are "
                     f"{minutes:,.0f} minutes apart; they are used, so check that they are right",
                 )
-
-
-def _known(name: str, known: Container[str]) -> str:
-    """A spreadsheet may have saved the id 7 as 7.0."""
-    return name if name in known or (code := whole_code(name)) not in known else code
