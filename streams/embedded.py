@@ -41,6 +41,11 @@ class EmbeddedRunner:
     def unscheduled_lots(self) -> list[str]:
         return sorted(self._line.live.unscheduled)
 
+    def clock_and_incident(self) -> tuple[float | None, str | None]:
+        """Far cheaper than a status."""
+        state = self._line.live.state
+        return state.head.clock, state.incident.id if state.incident else None
+
     def line_ids(self) -> list[str]:
         return [self._line_id]
 

@@ -59,15 +59,15 @@ class Pipe:
         return self._times.read(tick["time"])
 
     def _status(self, time: float | None) -> dict[str, Any]:
-        status = self._runner.status()
-        clock = None if status.clock is None else rfc3339(status.clock)
+        minutes, incident = self._runner.clock_and_incident()
+        clock = None if minutes is None else rfc3339(minutes)
         return {
             "type": "status",
             "version": FORMAT_VERSION,
             "line": self._line.id,
             "time": clock if time is None else rfc3339(time),
             "clock": clock,
-            "incident": status.incident.id if status.incident else None,
+            "incident": incident,
         }
 
 
