@@ -94,7 +94,8 @@ class ProblemBuilder:
                 break
             free, tool = max(free, self.finish(run)), tool if run.master is None else run.step.group
         first = queue.first
-        if first is not None and not first.under_way and record.down_since is None:
+        told = first is not None and (first.placement is not None or not first.step.provisional)
+        if first is not None and told and not first.under_way and record.down_since is None:
             step = first.step
             if first.start < now + state.schedule.conversion(step.operation, name, tool, step.group):
                 free, tool = first.start, step.group  # an idle machine has begun to convert for its next lot
