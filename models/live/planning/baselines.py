@@ -35,11 +35,12 @@ def _shifted_right(
 
 
 def _runs_one_way(outlook: Outlook) -> bool:
-    """With loads, loops or overlaps, the stations' drafts do not add up to an order."""
+    """With loads, pools, loops or overlaps, the stations' drafts do not add up to an order."""
     line = outlook.state.line
     shared = any(len(operations) > 1 for operations in line.operations_of.values())
     return not (
         line.capacities
+        or outlook.projection.pools
         or shared
         or any(run.step.visit > 1 or run.overlap or run.min_wait < 0 for run in outlook.runs.values())
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from models.live.evidence.commands import allowed
 from models.live.planning.outlook import Outlook, first_due
+from models.live.projection.pools import holder
 from models.live.projection.runs import Queue, Run, Track
 from models.recovery.problem import (
     ClosedPeriod,
@@ -12,6 +13,7 @@ from models.recovery.problem import (
     LineProblem,
     Machine,
     Overlap,
+    Resource,
     RoutedLot,
     Slot,
     Step,
@@ -45,7 +47,7 @@ class ProblemBuilder:
         places = {run: place for runs in waiting.values() for place, run in enumerate(runs)}
         lots = [self._lot(track, waiting[track.lot], places, planned or {}, held or {}) for track in tracks]
         machines = [self.machine(name) for name in self.outlook.projection.queues]
-        return LineProblem(0.0, machines, lots, self.conversions(machines, places))
+        return LineProblem(0.0, machines, lots, self.conversions(machines, places), self.resources())
 
     def relative(self, time: float) -> float:
         """Rounded, because minutes since the epoch carry noise in their ninth decimal."""
@@ -88,19 +90,43 @@ class ProblemBuilder:
         if record.seen_from is None:  # it has followed the master schedule so far
             since = min([record.down_since or now, *(run.step.start for run in queue)])
             tool = state.schedule.tool_at(name, since)
+        down = record.planned_up is not None
+        if queue.places > 1:
+            taken = sorted(self.relative(self.finish(run)) for run in queue if run.under_way)
+            return Machine(
+                name,
+                self.relative(free),
+                tool,
+                down,
+                1,
+                self._closed(queue),
+                queue.places,
+                taken[-queue.places :],
+            )
         for run in queue:
             if not run.under_way:
                 tool = tool if run.ahead is None or run.ahead.master is None else run.tool
                 break
             free, tool = max(free, self.finish(run)), tool if run.master is None else run.step.group
-        first = queue.first
-        told = first is not None and (first.placement is not None or not first.step.provisional)
-        if first is not None and told and not first.under_way and record.down_since is None:
-            step = first.step
-            if first.start < now + state.schedule.conversion(step.operation, name, tool, step.group):
-                free, tool = first.start, step.group  # an idle machine has begun to convert for its next lot
-        down = record.planned_up is not None
+        if (first := self._converting(queue, tool)) is not None:
+            free, tool = first.start, first.step.group
         return Machine(name, self.relative(free), tool, down, queue.capacity, self._closed(queue))
+
+    def resources(self) -> list[Resource]:
+        """Each with the units that are out of service, or held by what is under way."""
+        pools, resources = self.outlook.projection.pools, []
+        for declared in self._state.line.resources if pools else ():
+            assert pools is not None
+            pool = pools.resources[declared.id]
+            held = {use.holder: [use.finish] for use in pool.out}
+            for run in pool.users:
+                if pool.crew and run is self._converting(run.queue, run.tool) and run.start > self._now:
+                    held[run.machine] = [min(run.start, max(run.converts_at, self._now) + run.conversion)]
+                elif run.under_way and not pool.crew:
+                    held[holder(run)] = [self.finish(run)] * pool.units(run)
+            free_at = sorted(self.relative(time) for times in held.values() for time in times)
+            resources.append(replace(declared, free_at=free_at[-pool.count :]))
+        return resources
 
     def overlap(self, run: Run, places: Mapping[Run, int]) -> Overlap | None:
         """`places` has the problem's steps. After any other, it follows the nearest of them, or is first."""
@@ -139,6 +165,17 @@ class ProblemBuilder:
             before.update(*(groups.get(other, ()) for other in sharing))
             rules += _spelt_out(schedule, operation, sorted(before), sorted(incoming))
         return rules
+
+    def _converting(self, queue: Queue, tool: str | None) -> Run | None:
+        """The next lot of an idle machine, if it is due so soon that its conversion has begun."""
+        first = queue.first
+        if first is None or first.under_way or queue.machine is None or queue.machine.down_since is not None:
+            return None
+        step = first.step
+        if step.provisional and first.placement is None:  # nobody has been told of it
+            return None
+        conversion = self._state.schedule.conversion(step.operation, first.machine, tool, step.group)
+        return first if first.start < self._now + conversion else None
 
     def _lot(
         self,
@@ -198,6 +235,7 @@ class ProblemBuilder:
             overlap=self.overlap(run, places),
             move_price=move_price,
             order_price=order_price,
+            resources=step.resources or (),
             ship_date=None if ship_date is None else self.relative(ship_date),
             ship_price=ship_price,
             spread=outlook.spread(run),

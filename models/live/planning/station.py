@@ -73,11 +73,12 @@ class Station:
         lots = [self._lot(run, from_master) for run in self.runs]
         shared = len(self._operations) > 1
         plain = not any(machine.capacity > 1 or machine.closed for machine in machines)
+        plain = plain and not any(run.pools for run in self.runs)
         if plain and not (shared and conversions) and all(run.overlap is None for run in self.runs):
             return Problem(0.0, machines, lots, [replace(rule, operation=None) for rule in conversions])
         places = {run: place for place, run in enumerate(self.runs)}
         routed = [self._routed(lot, run, places) for lot, run in zip(lots, self.runs, strict=True)]
-        return LineProblem(0.0, machines, routed, conversions)
+        return LineProblem(0.0, machines, routed, conversions, self._builder.resources())
 
     def draft(self, plan: Plan | None) -> tuple[list[Placed], dict[str, dict[str, float]]]:
         """The steps that it changes, and the arrivals that they and the running steps change."""
@@ -128,7 +129,9 @@ class Station:
             earlier = self._outlook.runs[overlap.after]
             overlap = replace(overlap, after=(self._name(earlier), earlier.step.operation, 1))
         step = Step(run.step.operation, lot.process, due=lot.due, recipe=run.step.recipe, overlap=overlap)
-        step = replace(step, latest_start=lot.latest_start, planned=lot.planned)
+        step = replace(
+            step, latest_start=lot.latest_start, planned=lot.planned, resources=run.step.resources or ()
+        )
         return RoutedLot(lot.id, lot.ready, [step], lot.group, lot.weight)
 
     def _earliest_start(self, run: Run) -> float:

@@ -5,13 +5,14 @@ moves, and a change stops spreading where the schedule's slack absorbs it.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from operator import attrgetter
 
 from models.live.evidence.machine_rules import closed_periods
+from models.live.projection.pools import Pools
 from models.live.projection.position import Position, position_of
 from models.live.projection.runs import Queue, Rank, Run, Track
 from models.live.projection.timing import loading_together, time_loads, time_run
@@ -40,8 +41,12 @@ class Projection:
         """
         self.state = state
         self.until = until
-        capacity = state.line.capacity
-        self.queues = {name: Queue(record, capacity(name)) for name, record in state.machines.items()}
+        line = state.line
+        self.queues = {
+            name: Queue(record, line.capacity(name), places=line.places.get(name, 1))
+            for name, record in state.machines.items()
+        }
+        self.pools = Pools(state) if line.places or line.resources else None
         self.tracks: dict[str, Track] = {}
         self.moved: set[Track] = set()
         """Lots whose times have changed. The reader empties it."""
@@ -82,7 +87,7 @@ class Projection:
     def retime(self, machine: str) -> None:
         run = self.queues[machine].first
         self._touch(run)
-        while run is not None and (run := run.behind) is not None and run.visit is not None:
+        while run is not None and (run := run.behind) is not None and (run.visit or run.queue.places > 1):
             self._touch(run)
 
     def machine_changed(self, machine: str) -> None:
@@ -131,6 +136,8 @@ class Projection:
             run.stale = False
             start, finish, free = run.start, run.finish, run.free
             changes_at = time_run(state, run, clock)
+            if run.pools:
+                self._claim(run)
             if changes_at != run.changes_at:
                 run.changes_at = changes_at
                 if changes_at != inf:
@@ -148,11 +155,11 @@ class Projection:
         behind = run.behind
         if behind is not None:
             latest = (free if free > run.free else run.free) + behind.conversion
-            if latest >= behind.start or behind.placement or behind.visit:
+            if latest >= behind.start or behind.placement or behind.visit or behind.pools:
                 self._touch(behind)
         for later in run.downstream:
             latest = (finish if finish > run.finish else run.finish) + later.min_wait
-            if latest >= later.start or later.placement or later.queue.machine is None:
+            if latest >= later.start or later.placement or later.pools or later.queue.machine is None:
                 self._touch(later)
         if not run.track.plain:
             self._move_heirs(run.track)
@@ -172,8 +179,10 @@ class Projection:
         changes_at = runs[0].changes_at = time_loads(self.state, runs, clock)
         if changes_at != inf:
             heappush(self._due, (changes_at, next(self._order), runs[0]))
-        for run, times in zip(runs, before, strict=True):
+        for run in runs:
             run.stale = False
+        for run, times in zip(runs, before, strict=True):
+            self._claim(run, runs)
             if (run.start, run.finish, run.free) != times:
                 if run is runs[-1]:
                     self._touch(run.behind)
@@ -182,6 +191,17 @@ class Projection:
                 self.moved.add(run.track)
                 self._move_heirs(run.track)
             self._judge_drift(run)
+
+    def _claim(self, run: Run, timed_with: Sequence[Run] = ()) -> None:
+        for pool in run.pools:
+            if (later := pool.claim(run)) not in timed_with:
+                self._touch(later)
+
+    def _join_pools(self, run: Run) -> None:
+        if self.pools is not None and not run.blocked:
+            run.pools = self.pools.needed_by(run)
+            for pool in run.pools:
+                pool.join(run)
 
     def _move_heirs(self, track: Track) -> None:
         """Their deadlines may hang on this lot's times."""
@@ -206,7 +226,7 @@ class Projection:
         machine, placement = run.queue.machine, run.placement
         if machine is None or placement is None or placement.held_for or run.visit is not None:
             return False
-        if run.queue.capacity > 1 or run.queue.closed or machine.down_since is not None:
+        if run.queue.capacity > 1 or run.queue.closed or run.pools or machine.down_since is not None:
             return False
         free = run.ahead.free if run.ahead else max(machine.last_finish, machine.back_at(0.0))
         could_start = max(free + run.conversion, run.ready, run.step.start, self.state.head.planned_at)
@@ -221,8 +241,10 @@ class Projection:
         self._touch(run.behind)
         if run.queue.capacity > 1:
             self._touch(run.ahead)
+        for pool in run.pools:
+            self._touch(pool.leave(run))
         run.leave()
-        run.stale, run.changes_at = False, inf
+        run.stale, run.changes_at, run.pools = False, inf, ()
 
     def _remove(self, run: Run) -> None:
         self._leave(run)
@@ -236,6 +258,7 @@ class Projection:
         while behind is not None and behind.rank < run.rank:
             ahead, behind = behind, behind.behind
         run.join(run.queue, ahead)
+        self._join_pools(run)
         self._touch(run)
         self._touch(behind)
 
@@ -290,7 +313,7 @@ class Projection:
         if run in self.drifting:
             self.drifting.remove(run)
             self.far_behind.discard(run)
-        if run.ahead is None and run.machine == machine and run.queue.capacity == 1:
+        if run.ahead is None and run.machine == machine and run.queue.capacity == 1 and self.pools is None:
             self._builder.start(run, visit)
             run.stale = False
             self._touch(run)
@@ -378,5 +401,6 @@ class Projection:
         for run in runs:
             run.join(run.queue, last.get(run.queue))
             last[run.queue], run.stale = run, True
+            self._join_pools(run)
         self._stale = [(run.rank, next(self._order), run) for run in runs]
         self.update()

@@ -6,11 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
+from typing import TYPE_CHECKING
 
 from models.line import Window
 from models.live.state import MachineRecord, Placement, Visit
 from models.recovery.problem import ClosedPeriod, Overlap
 from models.schedule import ScheduledStep
+
+if TYPE_CHECKING:
+    from models.live.projection.pools import Pool
 
 Rank = tuple[float, float, str]
 RUNNING = -1e10
@@ -25,6 +29,8 @@ class Queue:
     capacity: int = 1
     closed: Sequence[ClosedPeriod] = ()
     first: Run | None = None
+    places: int = 1
+    """With several, a run waits for a place, and not for the run ahead of it."""
 
     def __iter__(self) -> Iterator[Run]:
         run = self.first
@@ -61,11 +67,16 @@ class Run:
     downstream: Sequence[Run] = ()
     ahead: Run | None = None
     behind: Run | None = None
+    pools: Sequence[Pool] = ()
 
     ready: float = 0.0
     tool: str | None = None
     """What its machine is converted from."""
     conversion: float = 0.0
+    converts_at: float = 0.0
+    """When a crew begins that."""
+    waits_for: str | None = None
+    """The resource, or the full station, that holds it up."""
     start: float = 0.0
     finish: float = 0.0
     free: float = 0.0

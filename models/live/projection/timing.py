@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from models.closures import fit_run
 from models.durations import expected_end
+from models.live.projection import pools
 from models.live.projection.runs import Run
 from models.live.state import LineState, MachineRecord, Visit
 from models.recovery.problem import ClosedPeriod
@@ -17,8 +18,8 @@ _UNTIL = attrgetter("until")
 
 
 def time_run(state: LineState, run: Run, clock: float) -> float:
-    """Time a run on a machine that takes one lot. Returns when the clock alone would move it."""
-    machine, ahead = run.queue.machine, run.ahead
+    """Time a run on a machine that takes no loads. Returns when the clock alone would move it."""
+    machine, ahead = run.queue.machine, run.ahead if run.queue.places == 1 else None
     if run.visit is not None and machine is not None:
         run.start = run.visit.started or 0.0
         finish = _running_finish(run, run.visit, machine, clock)
@@ -41,15 +42,17 @@ def time_run(state: LineState, run: Run, clock: float) -> float:
     if ready > start:
         start = ready
     if machine is not None:
-        free = _converted_at(state, run, ahead, machine, clock)
+        free = _converted_at(state, (run,), run, ahead, machine, clock)
         if free > start:
             start = free
-    if run.queue.closed:
+    if run.pools:
+        run.start, run.finish = pools.fit((run,), start, run.minutes)
+    elif run.queue.closed:
         run.start, run.finish = fit_run(run.queue.closed, start, run.minutes)
     else:
         run.start, run.finish = start, start + run.minutes
     run.free = run.finish if ahead is None or ahead.free < run.finish else ahead.free
-    return start if ahead is None or start < ahead.free else inf
+    return start if ahead is None or start < ahead.free or run.pools else inf
 
 
 def time_loads(state: LineState, runs: list[Run], clock: float) -> float:
@@ -68,11 +71,11 @@ def time_loads(state: LineState, runs: list[Run], clock: float) -> float:
         for run in load:
             run.ready = _ready(run)
             start = max(
-                start, run.not_before, run.ready, _converted_at(state, run, ahead, queue.machine, clock)
+                start, run.not_before, run.ready, _converted_at(state, load, run, ahead, queue.machine, clock)
             )
-        if ahead is None or start < ahead.free:
+        if ahead is None or start < ahead.free or any(run.pools for run in load):
             changes_at = min(changes_at, start)
-        start, finish = fit_run(queue.closed, start, max(run.minutes for run in load))
+        start, finish = pools.fit(load, start, max(run.minutes for run in load))
         for run in load:
             run.start, run.finish, run.free = start, finish, max(finish, ahead.free if ahead else 0.0)
     return changes_at
@@ -138,11 +141,12 @@ def _join_running_load(runs: list[Run], clock: float) -> float:
 
 
 def _converted_at(
-    state: LineState, run: Run, ahead: Run | None, machine: MachineRecord, clock: float
+    state: LineState, load: Sequence[Run], run: Run, ahead: Run | None, machine: MachineRecord, clock: float
 ) -> float:
     """When the machine is free and has the run's tool."""
     if ahead is None:
-        free, tool = machine.last_finish, machine.tool
+        # Which of a station's places is set up for what is not followed.
+        free, tool = machine.last_finish, machine.tool if run.queue.places == 1 else None
         if machine.down_since is not None or (machine.reports and machine.reports[-1].time > free):
             free = max(free, machine.back_at(clock))
     else:
@@ -152,8 +156,9 @@ def _converted_at(
     if tool is not run.tool:
         step, run.tool = run.step, tool
         run.conversion = state.schedule.conversion(step.operation, run.machine, tool, step.group)
+    run.waits_for, run.converts_at = None, free
     if run.overlap is None or not _may_overlap(state, run, ahead):
-        return free + run.conversion
+        return pools.converted_at(load, run, free) if run.pools else free + run.conversion
     back = 0.0 if machine.down_since is None else machine.back_at(clock)
     return max(free + run.conversion - run.overlap.minutes, ahead.start if ahead else 0.0, back)
 
@@ -182,7 +187,7 @@ def _running_finish(run: Run, visit: Visit, machine: MachineRecord, clock: float
     finish = since + left if left > 0 else since
     reports, down = machine.reports, machine.down_since is not None
     if closed or down or (reports and reports[-1].time > since):
-        stops = list(machine.stops_after(since))
+        stops = reported = list(machine.stops_after(since))
         if closed:
             breaks = [
                 (period.start, period.until)
@@ -197,6 +202,9 @@ def _running_finish(run: Run, visit: Visit, machine: MachineRecord, clock: float
             end = back if end == inf else end
             if end > reached:
                 finish, reached = finish + end - (start if start > reached else reached), end
+        finish += sum(
+            end - max(start, reached) for start, end in reported if finish <= start and reached < end < inf
+        )
         if back > finish:  # it was overdue at the stop, and has still not been reported
             finish = back
     return finish

@@ -144,7 +144,8 @@ class TrackBuilder:
         rank = (rank_time, self._turn(master, machine, start, minutes), track.lot)
         minutes *= self._state.head.durations.pace(step.operation, machine, step.group)
         run = Run(track, step, master, rank, machine, minutes, start, not_before, placement, queue)
-        run.overlap = self._state.schedule.overlap(master)
+        if self._state.line.overlaps == "keep" and master.machine not in self._state.line.places:
+            run.overlap = self._state.schedule.overlap(master)
         if step.ready is not None:
             run.known_ready = step.ready
         return run
