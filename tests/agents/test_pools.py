@@ -62,7 +62,9 @@ def test_one_crew_converts_one_machine_at_a_time():
     rows = [("K1", "A", -100, -50), ("K2", "B", -100, -50)]
     rows += [("K3", "A", 0, 60, {"group": "H"}), ("K4", "B", 30, 90, {"group": "H"})]
     shift = Shift(line, schedule_of(line, *rows, conversions=[ConversionRule("O1", "*", "*", 30)]))
-    shift.play(*(move(time, lot, kind) for time, kind in ((-100, "start"), (-50, "finish")) for lot in ("K1", "K2")))
+    shift.play(
+        *(move(time, lot, kind) for time, kind in ((-100, "start"), (-50, "finish")) for lot in ("K1", "K2"))
+    )
     plan = shift.play(down(-45, "A", 100), down(-45, "B", 100))[-1]
     assert sorted(place[1] for place in places(plan).values()) == [130, 160]
     assert plan["total_delay_minutes"] == plan["wait_delay_minutes"] == 260
@@ -75,7 +77,9 @@ def test_a_station_never_holds_more_lots_than_it_has_places(strategy, delay):
     rows = [(lot, "AB"[lot > "K3"], start, start + 240, {"also": "A B"}) for lot, start in starts.items()]
     [plan] = Shift(line, schedule_of(line, *rows), strategy).play(down(-5, "A", 60))
     runs = places(plan).values()
-    held = [sum(name == machine and start <= at < end for name, start, end in runs) for machine, at, _ in runs]
+    held = [
+        sum(name == machine and start <= at < end for name, start, end in runs) for machine, at, _ in runs
+    ]
     assert max(held) == 3
     assert (plan["total_delay_minutes"], plan["wait_delay_minutes"]) == (delay, 60)
 
@@ -97,7 +101,9 @@ def test_on_a_messy_shift_the_projection_is_as_one_built_afresh_and_no_plan_over
     line = replace(line, resources=pools, places={station: 2})
     steps = [replace(step, resources=("TOOL",) if rng.random() < 0.2 else None) for step in schedule.steps]
     needs = {step.key for step in steps if step.resources}
-    runner = agents.embedded(line, Schedule(line, steps, schedule.conversions, schedule.parents), "search", work=WORK)
+    runner = agents.embedded(
+        line, Schedule(line, steps, schedule.conversions, schedule.parents), "search", work=WORK
+    )
     live, checked = runner._line.live, 0
     for event in events[:150]:
         plans = of_type("recovery-plan", runner.feed(event))

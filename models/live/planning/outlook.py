@@ -58,8 +58,7 @@ class Outlook:
             track
             for _, track in sorted(self.projection.tracks.items())
             if not track.blocked
-            and track.runs
-            and not track.runs[-1].under_way
+            and not all(run.under_way for run in track.runs)
             and (track.done or track.runs[0].under_way or first_due(track.runs[0]) < time)
         ]
 

@@ -208,7 +208,7 @@ class ProblemBuilder:
                 replace(step, ready=held[key]) if key in held else step
                 for key, step in zip(keys, steps, strict=True)
             ]
-        parents = [run.track.lot for run in first.upstream if run in places]
+        parents = [run.track.lot for run in first.upstream if run in places and run.track is not track]
         return RoutedLot(track.lot, ready, steps, first.step.group, after=parents, windows=windows)
 
     def _step(
@@ -219,6 +219,10 @@ class ProblemBuilder:
         ready = run.known_ready if first_due(run) < outlook.fringe else max(run.known_ready, first_due(run))
         move_price, order_price = outlook.prices(run)
         ship_date, ship_price = outlook.shipment(run)
+        if len(run.upstream) > 1:  # some of the parts that it waits for may be under way
+            ready = max(
+                [ready, *(self.finish(part) + run.min_wait for part in run.upstream if part.under_way)]
+            )
         return Step(
             operation=step.operation,
             process=self.process(run),

@@ -64,6 +64,8 @@ class Run:
     overlap: Overlap | None = None
     upstream: Sequence[Run] = ()
     """The lot's step before, or its parents' last steps."""
+    beside: bool = False
+    """It is a further part of the step before it in its track, on another machine."""
     downstream: Sequence[Run] = ()
     ahead: Run | None = None
     behind: Run | None = None

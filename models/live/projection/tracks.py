@@ -6,9 +6,10 @@ from math import inf
 
 from models.live.projection.position import Position, position_of
 from models.live.projection.runs import RUNNING, Queue, Run, Track, Wait
-from models.live.state import LineState, LotRecord, Visit
+from models.live.state import LineState, LotRecord, Visit, visit_key
 from models.live.state.line_state import Placements
 from models.live.state.lots import OFF_ROUTE
+from models.parts import parts_at
 from models.schedule import ScheduledStep
 from models.times import EPSILON
 
@@ -38,25 +39,37 @@ class TrackBuilder:
         masters = schedule.routes.get(record.source, route) if record and record.source else route
         family = lot in schedule.parents or lot in schedule.children
         parents = self._parents(lot, position) if family else []
+        steps = _steps(route, position.done)
         plain = route is schedule.routes.get(lot) and not family and not stray
+        plain = plain and len(steps) == len(route) - position.done
         track = Track(lot, position.done, position.presumed, self._blocked(lot, record, parents), plain)
         if visit is not None and stray and visit.machine is not None:
             track.runs.append(self._stray_run(track, visit, visit.machine))
         upstream = track.runs[:] or [parent.runs[-1] for parent in parents]
-        for place, rank_time in enumerate(self._rank_times(lot, route, position)):
-            if place >= position.done:
-                run = self._run(track, route[place], masters[place], rank_time)
-                run.min_wait = schedule.min_wait(masters[place])
-                run.upstream = upstream
+        rank_times = self._rank_times(lot, route, position)
+        for parts in steps:
+            runs = []
+            for place in parts:
+                own = visit if place == position.done else None
+                if record is not None and place > position.done >= parts.start:
+                    own = record.visits.get(visit_key(route[place].operation, route[place].visit))
+                    if own is not None and own.finished is not None:
+                        continue
+                run = self._run(track, route[place], masters[place], rank_times[place])
+                run.min_wait, run.upstream, run.beside = (
+                    schedule.min_wait(masters[place]),
+                    upstream,
+                    bool(runs),
+                )
                 for earlier in upstream:
                     earlier.downstream = (*earlier.downstream, run)
-                track.runs.append(run)
-                upstream = [run]
-        if position.done < len(route):
-            first = track.runs[position.done - len(route)]
-            first.known_ready = self.known_ready(first, record, position.done, visit)
-            if visit is not None and visit.number != OFF_ROUTE:
-                self._take_visit(first, visit)
+                if parts.start == position.done:
+                    run.known_ready = self.known_ready(run, record, position.done, own or visit)
+                    if own is not None and own.number != OFF_ROUTE:
+                        self._take_visit(run, own)
+                runs.append(run)
+            track.runs += runs
+            upstream = runs
         self._add_waits(track, route, record, position, parents)
         return track if track.runs or track.waits else None
 
@@ -122,15 +135,20 @@ class TrackBuilder:
 
     def _rank_times(self, lot: str, route: list[ScheduledStep], position: Position) -> list[float]:
         """The starts in force, raised where they do not rise along the steps that have not begun."""
-        state, time, begun = self._state, 0.0, position.done + position.runs_a_step
-        for parent in () if begun else state.schedule.parents.get(lot, ()):
+        state, time = self._state, 0.0
+        for parent in () if position.done or position.runs_a_step else state.schedule.parents.get(lot, ()):
             steps = state.route(parent)
             time = max([time, *self._rank_times(parent, steps, position_of(state, parent, steps))])
-        times = [0.0] * begun
-        for step in route[begun:]:
-            start = (state.placement(step, self._slots) or step).start
-            time = start if start > time else time + _NEXT_RANK
-            times.append(time)
+        times = [0.0] * position.done
+        for parts in _steps(route, position.done):
+            after = time
+            for place in parts:
+                if place == position.done and position.runs_a_step:
+                    times.append(0.0)
+                    continue
+                start = (state.placement(route[place], self._slots) or route[place]).start
+                times.append(start if start > after else after + _NEXT_RANK)
+                time = max(time, times[-1])
         return times
 
     def _run(self, track: Track, step: ScheduledStep, master: ScheduledStep, rank_time: float) -> Run:
@@ -227,6 +245,16 @@ class TrackBuilder:
             if closing in ahead and not reported and not to_come:
                 waits.append(Wait(window, None, state.schedule.run_finish(opening), None))
         return waits
+
+
+def _steps(route: list[ScheduledStep], done: int) -> list[range]:
+    """The places of the parts of each step that is left. Nearly every step has one."""
+    steps = []
+    while done < len(route):
+        several = done + 1 < len(route) and route[done + 1].operation == route[done].operation
+        steps.append(range(done, parts_at(route, done).stop if several else done + 1))
+        done = steps[-1].stop
+    return steps
 
 
 def planned_while_held(state: LineState, record: LotRecord) -> float:
