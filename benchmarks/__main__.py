@@ -17,7 +17,17 @@ STREAMING = (
     "replay",
     "scrape",
 )
-OTHERS = ("files", "delay", "windows", "closed_loop", "assembly", "untidy", "rough_floor", "three_weeks")
+OTHERS = (
+    "files",
+    "delay",
+    "windows",
+    "closed_loop",
+    "assembly",
+    "untidy",
+    "rough_floor",
+    "plant_floor",
+    "three_weeks",
+)
 _ALWAYS_QUICK = ("replay", "files")
 
 
