@@ -6,7 +6,7 @@ off. So a difference is believed as far as chance does not explain it, and a few
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
@@ -49,10 +49,7 @@ def learn(samples: Iterable[Sample]) -> dict[str, OperationPaces]:
     logs: defaultdict[str, defaultdict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     for operation, machine, group, pace in samples:
         logs[operation][machine].append(Sample(operation, machine, group, math.log(pace)))
-    differences = {
-        operation: [abs(a.pace - b.pace) for runs in machines.values() for a, b in pairwise(runs)]
-        for operation, machines in logs.items()
-    }
+    differences = {operation: _differences(machines.values()) for operation, machines in logs.items()}
     pooled = [difference for own in differences.values() for difference in own]
     return {
         operation: _fit(list(logs[operation].values()), _spread(own if len(own) >= _ENOUGH_PAIRS else pooled))
@@ -60,8 +57,16 @@ def learn(samples: Iterable[Sample]) -> dict[str, OperationPaces]:
     }
 
 
+def _differences(by_machine: Collection[list[Sample]]) -> list[float]:
+    """Between runs that are alike, so that a slow machine or group is not taken for a noisy floor."""
+    by_group = (pairwise(sorted(runs, key=lambda run: run.group)) for runs in by_machine)
+    pairs = [(one, other) for each in by_group for one, other in each if one.group == other.group]
+    if len(pairs) < _ENOUGH_PAIRS:
+        pairs = [pair for runs in by_machine for pair in pairwise(runs)]
+    return [abs(one.pace - other.pace) for one, other in pairs]
+
+
 def _spread(differences: Sequence[float]) -> float:
-    """From one run to the next on a machine, so that a slow machine is not taken for a noisy floor."""
     return min(median([0.0, *differences]) / _MEDIAN_DIFFERENCE, _MOST_SPREAD) if differences[1:] else 0.0
 
 

@@ -74,8 +74,8 @@ def test_a_floor_that_ignores_plans_gets_few_and_none_once_it_has_caught_up(seed
 def test_a_step_that_was_barred_goes_back_once_the_bar_is_cleared():
     line = line_of("A1 A2")
     shift = Shift(line, schedule_of(line, ("X", "A1", 600, 700, {"also": "A2"})))
-    [barred] = shift.play(LineCommand("small", T0, "bar", "X", "Ann", machine="A1"))
-    [cleared] = shift.play(LineCommand("small", T0 + 1, "clear", "X", "Ann"))
+    [barred] = shift.play(LineCommand("small", T0, "Ann", "bar", "X", machine="A1"))
+    [cleared] = shift.play(LineCommand("small", T0 + 1, "Ann", "clear", "X"))
     assert [places(plan)["X"][0] for plan in (barred, cleared)] == ["A2", "A1"]
 
 
@@ -86,7 +86,7 @@ def test_a_margin_that_was_paid_for_outlasts_a_revision_for_something_else():
     first = shift.play(down(0, "B1", 500))[0]
     assert places(first)["X"] == ("A1", 395, 425)  # 120 minutes before 500, less a margin of 45
     shift.state.head.durations = Durations({"O1": OperationPaces(runs=9)})  # the floor turns out to be exact
-    [plan, *_] = shift.play(LineCommand("small", T0 + 1, "weight", "Y", "Ann", weight=2))
+    [plan, *_] = shift.play(LineCommand("small", T0 + 1, "Ann", "weight", "Y", weight=2))
     assert places(plan)["X"] == ("A1", 395, 425)
 
 

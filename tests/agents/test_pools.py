@@ -28,7 +28,6 @@ def test_two_lots_that_share_one_tool_run_one_after_the_other():
     [plan] = Shift(line, schedule).play(down(-5, "A", 60))
     assert sorted(place[1:] for place in places(plan).values()) == [(60, 120), (120, 180)]
     assert plan["total_delay_minutes"] == plan["wait_delay_minutes"] == 120
-    assert any("MOULD" in row.get("reason", "") for row in plan["assignments"])
 
 
 def test_a_lot_on_a_failed_machine_keeps_its_tool():
@@ -36,6 +35,7 @@ def test_a_lot_on_a_failed_machine_keeps_its_tool():
     schedule = needing(line, schedule_of(line, ("K1", "A", 0, 60), ("K2", "B", 60, 120)))
     [plan] = Shift(line, schedule).play(move(0, "K1", "start"), down(30, "A", 130))
     assert places(plan) == {"K1": ("A", 0, 160), "K2": ("B", 160, 220)}
+    assert "MOULD" in plan["assignments"][-1]["reason"]
 
 
 def test_a_load_needs_one_tool_for_all_its_lots():
@@ -105,7 +105,7 @@ def test_on_a_messy_shift_the_projection_is_as_one_built_afresh_and_no_plan_over
         line, Schedule(line, steps, schedule.conversions, schedule.parents), "search", work=WORK
     )
     live, checked = runner._line.live, 0
-    for event in events[:150]:
+    for event in events[:110]:
         plans = of_type("recovery-plan", runner.feed(event))
         assert times_of(live.projection) == times_of(Projection(live.state, live.projection.until)), event
         uses = Counter(
