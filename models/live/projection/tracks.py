@@ -48,7 +48,7 @@ class TrackBuilder:
         upstream = track.runs[:] or [parent.runs[-1] for parent in parents]
         rank_times = self._rank_times(lot, route, position)
         for parts in steps:
-            runs = []
+            runs: list[Run] = []
             for place in parts:
                 own = visit if place == position.done else None
                 if record is not None and place > position.done >= parts.start:
