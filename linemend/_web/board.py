@@ -84,6 +84,8 @@ class Board(Alarms):
         self.has_plan = bool(self.revision and view.status.plans)
         """The last revision is still shown for a while after the master schedule is back in force."""
         self.late_lots = view.late_lots
+        self.has_ship_dates = bool(view.schedule and view.schedule.shipments)
+        self.late_orders = [order for order in self.status.late_orders if order.late_minutes]
         self.horizon = self.now + self.line.horizon_minutes
         self.steps = view.steps
         self._saved_by = {

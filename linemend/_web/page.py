@@ -66,8 +66,10 @@ def _render(template: str, frame: Frame, **values: object) -> str:
     def link(**query: str) -> str:
         return "?" + urlencode({"line": status.line.id, **query}, quote_via=quote)
 
-    def choices(machines: Iterable[str]) -> list[tuple[str, str]]:
-        return [(name, sentences.machine_choice(name, frame.board, local)) for name in machines]
+    def choices(names: Iterable[str], machines: bool = True) -> list[tuple[str, str]]:
+        return [
+            (name, sentences.machine_choice(name, frame.board, local) if machines else name) for name in names
+        ]
 
     return _TEMPLATES.render(
         template,

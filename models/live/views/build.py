@@ -7,7 +7,7 @@ from math import inf
 from operator import attrgetter
 from weakref import WeakKeyDictionary
 
-from models.live.evidence.commands import weight_of
+from models.live.late_orders import late_orders
 from models.live.live_line import LiveLine
 from models.live.projection.position import position_of
 from models.live.projection.runs import Run, Track, latest_start
@@ -28,7 +28,9 @@ from models.live.views.types import (
     StepStatus,
     StepView,
 )
+from models.master.orders import is_cancelled
 from models.schedule import ScheduledStep
+from models.targets import Targets
 from models.times import EPSILON
 
 _LATE_MINUTES = 1.0
@@ -64,6 +66,7 @@ def status_of(live: LiveLine) -> LineStatus:
         revision=_revision(state) if plans or state.clock < head.planned_at + _NEWS_MINUTES else None,
         blind=head.blind,
         durations=head.durations,
+        late_orders=tuple(late_orders(live.projection)),
     )
 
 
@@ -128,6 +131,8 @@ def lot_view(live: LiveLine, lot: str) -> LotView | None:
     status: LotStatus = "done" if ahead is None else ahead.status
     if record.gone:
         status = "scrapped" if record.scrapped else "split" if record.heirs else "upcoming"
+    elif ahead is None and is_cancelled(state, lot):
+        status = "cancelled"
     return LotView(
         lot=lot,
         group=route[0].group if route else None,
@@ -135,10 +140,16 @@ def lot_view(live: LiveLine, lot: str) -> LotView | None:
         steps=tuple(steps),
         late_minutes=max(steps[-1].finish - route[-1].finish, 0.0) if route and not record.gone else 0.0,
         note=why_gone(record) or (track.blocked if track else None),
-        weight=weight_of(route[min(done, len(route) - 1)], record.commands) if route else 1.0,
+        weight=Targets(state.line, state.schedule).weight(route[min(done, len(route) - 1)], record.commands)
+        if route
+        else 1.0,
         windows=tuple(_risks(state, track)) if track else (),
         parents=tuple(dict.fromkeys([*state.schedule.parents.get(lot, ()), *record.bequests])),
         children=record.heirs or state.schedule.children.get(lot, ()),
+        order=route[-1].order if route else None,
+        ship_date=route[-1].ship_date if route else None,
+        held_until=record.held_until,
+        on_hold=bool(record.holds),
     )
 
 
@@ -287,7 +298,12 @@ def _scheduled_step(step: ScheduledStep, status: StepStatus, record: LotRecord) 
         before = (other.finished or inf for other in record.visits.values() if other is not visit)
         ready = max((time for time in before if time < finish), default=-inf)
         start = visit.started or max(finish - step.process[step.machine], ready)
-    presumed = status == "done" and (visit is None or visit.finished is None)
+    reported = visit is not None and any(
+        (report.move, report.time) == ("finish", visit.finished)
+        and report.operation in (None, step.operation)
+        for report in record.reports
+    )
+    presumed = status == "done" and not reported
     master = step.machine, step.start, step.finish
     where = step.lot, step.group, step.operation, machine
     return StepView(

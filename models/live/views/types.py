@@ -7,10 +7,13 @@ from models.durations import Durations
 from models.line import Line
 from models.messages import Level, RecoveryPlan
 from models.schedule import Schedule
+from models.targets import LateOrder
 from models.telemetry.events import LineCommand
 
 ChangeKind = Literal["machine", "order", "hold", "hold-lifted"]
-LotStatus = Literal["upcoming", "waiting", "running", "paused", "held", "stored", "done", "scrapped", "split"]
+LotStatus = Literal[
+    "upcoming", "waiting", "running", "paused", "held", "stored", "done", "scrapped", "split", "cancelled"
+]
 StepStatus = Literal["done", "running", "paused", "waiting", "upcoming", "held", "stored"]
 _MOST_NEWS, _MOST_CHANGES, _NEWS_MINUTES = 20, 100, 480.0
 _NEWS_OF_A_MACHINE = ("failure", "estimate", "overrun", "early-return", "planned-down", "schedule")
@@ -220,6 +223,7 @@ class LineStatus:
     """Why input is known to be missing. Meanwhile time alone violates no window."""
     durations: Durations = field(default_factory=Durations)
     """What has been learned of the real process times."""
+    late_orders: tuple[LateOrder, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -270,6 +274,10 @@ class LotView:
     windows: tuple[RiskView, ...] = ()
     parents: tuple[str, ...] = ()
     children: tuple[str, ...] = ()
+    order: str | None = None
+    ship_date: float | None = None
+    held_until: float | None = None
+    on_hold: bool = False
 
 
 class LateLot(NamedTuple):

@@ -128,7 +128,9 @@ def test_a_route_is_in_time_order_and_says_which_steps_are_only_presumed(site, t
     first, second, _ = serve(site, line_of("A1", "B1", "C1"), rows, *events).lot("small", "X").steps
     assert first.finish <= second.start == T0 + 60
     tab.goto(site.url + "?lot=X")
-    expect(tab.locator("#route tr.done")).to_contain_text(["Presumed done", "07:00 to 07:30"])
+    expect(tab.locator("#route tr.done")).to_contain_text(
+        [re.compile("about 06:30.*Presumed done", re.S), "✓ Done"]
+    )
 
 
 def test_a_search_hides_no_lot_whose_name_begins_alike(site, tab):

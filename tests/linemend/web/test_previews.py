@@ -1,5 +1,6 @@
 """A preview says all that a command will do, and Confirm does that or nothing."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -22,7 +23,7 @@ def confirmation(site, command=PIN):
     return command | {"preview": post(site, command, "/preview")[1]["preview"]}
 
 
-def cost_of(tab, site, lot, button, **fields):
+def cost_of(tab, site, lot, button, /, **fields):
     tab.goto(f"{site.url}?lot={lot}" if lot else site.url)
     tab.get_by_role("button", name=button).first.click()
     for name, value in fields.items():
@@ -130,3 +131,29 @@ def test_a_blank_name_is_asked_for_and_cancel_is_not_offered_once_it_is_too_late
     expect(tab.locator("dialog")).to_be_visible()
     held[0].continue_()
     expect(tab.locator("#sent")).to_have_text("Sent: Pin P to A2 at O1")
+
+
+def test_a_rush_lot_is_promised_a_time_and_the_order_that_pays_is_named_and_then_listed(site, tab):
+    rows = [("P", "A1", 0, 60), ("Q", "A1", 60, 120, {"ready": 0})]
+    ship = LineCommand("small", T0, "Raj", "ship", "Q", ship_date=T0 + 130)
+    serve(site, line_of("A1", timezone="Asia/Manila"), rows, move(0, "P", "start", machine="A1"), ship)
+    fields = {"lot": "HOT", "order": "<b>PO-7", "ship_date": "2026-03-02T16:05", "weight": "5"}
+    cost = cost_of(tab, site, None, "Add a lot…", **fields)
+    expect(cost).to_contain_text("HOT can be done at 16:00, 5 min before its ship date.")
+    expect(cost).to_contain_text("Order Q ships 50 min late, instead of on time.")
+    tab.get_by_role("button", name="Confirm").click()
+    expect(tab.locator("#verdict")).to_contain_text("1 order will be late.")
+    expect(tab.locator("#orders .item")).to_have_text(
+        re.compile("50 min late.*Q must ship by 16:10.*over 95%.*behind 2 lots on A1", re.S)
+    )
+    expect(tab.locator("#commands")).to_contain_text(
+        "Add HOT, of group G, for order <b>PO-7, to ship by 16:05"
+    )
+
+    expect(cost_of(tab, site, "HOT", "Cancel the lot…")).to_contain_text(
+        "Order Q ships on time, instead of 50"
+    )
+    tab.get_by_role("button", name="Confirm").click()
+    expect(tab.locator("#verdict")).to_contain_text("HOT has been cancelled.")
+    cost = cost_of(tab, site, "Q", "Set its ship date…", ship_date="2026-03-02T15:30")
+    expect(cost).to_contain_text("Q is still done at 16:00, 30 min after its ship date. It cannot be sooner")
