@@ -139,6 +139,11 @@ class Board(Alarms):
     def is_stuck(self, step: StepView) -> bool:
         return step.status in ("running", "paused") and step.machine in self.down
 
+    @cached_property
+    def due_soon(self) -> list[Instruction]:
+        """Those within the line's notice. A later revision is free to change the others."""
+        return [each for each in self.instructions if each.due < self.now + self.line.notice_minutes]
+
     def counts(self, machines: Iterable[str] | None = None) -> dict[Kind, int]:
         within = set(self.queues if machines is None else machines)
         counts = Counter(each.kind for each in self.instructions if each.step.machine in within)

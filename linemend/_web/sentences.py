@@ -98,7 +98,7 @@ def subject_text(command: LineCommand, preview: CommandPreview, local: PlantTime
         and own.finish > own.finish_before - 1
         and own.added_minutes > -1
     ):
-        return f"{text} It cannot be sooner: {preview.held_up_by}."
+        return f"{text} Nothing brings it forward: {preview.held_up_by}."
     return text
 
 

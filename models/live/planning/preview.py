@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from models.errors import InputError
+from models.live.late_orders import order_finishes
 from models.live.planning.requests import Solved
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Run
@@ -162,18 +163,15 @@ class _Delays:
     def of_lot(self, lot: str) -> float:
         return sum(self.targets.delay(run.master or run.step, run.finish) for run in self.runs(lot))
 
-    def of_orders(self) -> dict[str, float]:
-        late: dict[str, float] = {}
-        for lot in self._tracks:
-            for run in self.runs(lot)[-1:]:
-                if (ship_date := self.targets.ship_date(run.master or run.step)) is not None:
-                    order = run.step.order or lot
-                    late[order] = max(late.get(order, 0.0), run.finish - ship_date)
-        return late
+    def past_ship_date(self, run: Run) -> bool:
+        return run.finish > (self.targets.ship_date(run.master or run.step) or run.finish)
 
 
 def _order_effects(old: Projection, new: Projection) -> tuple[OrderEffect, ...]:
-    before, after = _Delays(old).of_orders(), _Delays(new).of_orders()
+    before, after = (
+        {order: max(finish - date, 0.0) for order, (finish, date) in order_finishes(each, {}).items()}
+        for each in (old, new)
+    )
     effects = (OrderEffect(order, before.get(order, 0.0), late) for order, late in after.items())
     changed = (each for each in effects if abs(each.late_minutes - each.late_before_minutes) >= _A_MINUTE)
     return tuple(sorted(changed, key=lambda each: (each.late_before_minutes - each.late_minutes, each.order)))
@@ -197,11 +195,10 @@ def _held_up_by(projection: Projection, lot: str) -> str | None:
     state, track = projection.state, projection.tracks.get(lot)
     if track is None or track.blocked:
         return track.blocked if track else None
-    waits = {
-        run: run.start - max(run.ready, state.clock, run.step.start)
-        for run in track.runs
-        if not run.under_way
-    }
+    delays = _Delays(projection)
+    if delays.of_lot(lot) < _A_MINUTE and not any(delays.past_ship_date(run) for run in delays.runs(lot)):
+        return "it is not late at any step, so it has nothing to win back"
+    waits = {run: run.start - max(run.ready, state.clock) for run in track.runs if not run.under_way}
     run = max(waits, key=waits.__getitem__, default=None)
     if run is None or waits[run] < _A_MINUTE:
         return "none of the steps that it has left waits for a machine"
@@ -214,7 +211,7 @@ def _held_up_by(projection: Projection, lot: str) -> str | None:
     if run.ahead is not None and run.ahead.free + run.conversion >= run.start - _A_MINUTE:
         why = "which has begun" if run.ahead.under_way else "and passing it would break a window or cost more"
         return f"{where} waits on {run.machine} for {run.ahead.step.lot}, {why}"
-    return f"{where} waits for {run.machine} to be ready{only}"
+    return f"{where} waits for {run.machine}, or for its time in the schedule"
 
 
 def _spare_minutes(projection: Projection) -> dict[_WindowKey, float]:

@@ -129,7 +129,7 @@ def test_a_route_is_in_time_order_and_says_which_steps_are_only_presumed(site, t
     assert first.finish <= second.start == T0 + 60
     tab.goto(site.url + "?lot=X")
     expect(tab.locator("#route tr.done")).to_contain_text(
-        [re.compile("about 06:30.*Presumed done", re.S), "✓ Done"]
+        [re.compile("by about 07:00.*Presumed done", re.S), "✓ Done"]
     )
 
 

@@ -86,7 +86,9 @@ def test_a_weight_says_who_gains_who_pays_and_every_change_or_why_it_cannot_help
     assert len(cost.locator("h4:text('Who pays') ~ * li:visible", has_text="later").all()) >= 1
     assert "more change" not in cost.inner_text()
     cost = cost_of(tab, site, "L0", "Change its weight…", weight="100")
-    expect(cost).to_contain_text("It cannot be sooner: at O1 it waits for A1, which is down, and no other")
+    expect(cost).to_contain_text(
+        "Nothing brings it forward: at O1 it waits for A1, which is down, and no other"
+    )
 
 
 def test_a_preview_says_which_margin_it_uses_up(site, tab):
@@ -156,4 +158,6 @@ def test_a_rush_lot_is_promised_a_time_and_the_order_that_pays_is_named_and_then
     tab.get_by_role("button", name="Confirm").click()
     expect(tab.locator("#verdict")).to_contain_text("HOT has been cancelled.")
     cost = cost_of(tab, site, "Q", "Set its ship date…", ship_date="2026-03-02T15:30")
-    expect(cost).to_contain_text("Q is still done at 16:00, 30 min after its ship date. It cannot be sooner")
+    expect(cost).to_contain_text(
+        "Q is still done at 16:00, 30 min after its ship date. Nothing brings it forward"
+    )
