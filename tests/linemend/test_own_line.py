@@ -7,7 +7,7 @@ import shutil
 
 from linemend._files.line.folder import read_line_folder
 from linemend._files.line.line_schema import RULES, FormatSettings
-from models.parsing.columns import FIELD_SYNONYMS
+from models.parsing.columns import FIELD_SYNONYMS, ROUTE_FIELDS
 from models.telemetry.vocabulary import FIELDS
 from tests.conftest import CASES, ROOT
 from tests.linemend.files.savings import PAPER, save_folder, short_schedule
@@ -61,6 +61,7 @@ def test_every_setting_default_and_field_is_documented():
     for name in (
         *FormatSettings.model_fields,
         *FIELDS,
+        *ROUTE_FIELDS,
         *(name for names in FIELD_SYNONYMS.values() for name in names),
     ):
         assert f"`{name}`" in FORMATS + EVENTS or name.endswith(("_date", "_clock"))

@@ -34,6 +34,7 @@ _LAYOUT = Layout(
     },
     may_repeat=MARKS,
 )
+_MAY_BE_BLANK = ("visit", "ready", "order", "weight", "quantity")
 
 
 def read_lots(path: str | Path, line: Line) -> list[NewLot]:
@@ -50,6 +51,9 @@ def read_lots_file(path: Path, line: Line, findings: Findings) -> tuple[list[New
     findings.cautions += (
         f"{table.where(table.header_row)}: {doubt}" for doubt in doubts(table, line, _LAYOUT)
     )
+    if not (table.rows or table.broken):  # a shift may bring no new lot
+        findings.cautions.append(f"{path}: there are no lots under the header")
+        return [], table
     records = plain_records(table, line, findings, "the list of lots", "lot")
     times = TimeReader(line.timezone, line.format, bare_dates=True).settled_by_table(
         lambda *names: table.column(*names, *["ship_date"] * ("time" in names))
@@ -58,12 +62,15 @@ def read_lots_file(path: Path, line: Line, findings: Findings) -> tuple[list[New
     lots: dict[str, NewLot] = {}
     for row in rows_of(table, records, line, findings):
         row.require(("lot", "group"))
+        for name in _MAY_BE_BLANK:
+            if is_nothing(row.cells.get(name, "")):
+                row.cells.pop(name, None)
         new = NewLot(
             *(row.name("lot"), row.name("group"), row.place()[0] or None),
             visit=row.read("visit", read_visit, None),
             ready=_ready(row, times),
             ship_date=row.read("ship_date", dates.read, None),
-            order=None if is_nothing(row.cells.get("order", "")) else row.read("order", read_name, None),
+            order=row.read("order", read_name, None),
             weight=cells.weight(row),
             quantity=row.read("quantity", cells.pieces, None),
             source=row.where,
@@ -84,7 +91,7 @@ def check_lots(lots: list[NewLot], line: Line, schedule: Schedule, findings: Fin
 
 def _ready(row: Row, times: TimeReader) -> float | None:
     try:
-        return None if is_nothing(row.cells.get("ready", "")) else times.read_field(row.cells, "ready")
+        return times.read_field(row.cells, "ready") if "ready" in row.cells else None
     except BadValue as error:
         row.note(error)
         return None

@@ -18,7 +18,7 @@ from linemend._files.tables.source import Source
 from linemend._files.tables.table import Layout, MissingColumns, Table, read_table
 from models.line import Line
 from models.parsing.columns import ROUTE_FIELDS
-from models.parsing.names import BadValue, shown
+from models.parsing.names import BadValue, fold, shown
 from models.schedule import ANY_GROUP, RouteStep
 
 _LENGTHS = ("process_minutes", "duration")
@@ -63,7 +63,14 @@ class RoutesFile:
         """A fault is noted on its row."""
         ordered = sorted(self.entries, key=lambda entry: (entry.group, entry.seq or 0))
         routes: dict[str, list[RouteStep]] = {}
-        for group, entries in groupby(ordered, key=lambda entry: entry.group):
+        spellings: dict[str, str] = {}
+        for group, rows in groupby(ordered, key=lambda entry: entry.group):
+            entries = list(rows)
+            if (first := spellings.setdefault(fold(group), group)) != group:
+                entries[0].row.warn(
+                    f"group {shown(group)} has a route of its own, apart from that of {shown(first)}; if "
+                    "they are one, spell them alike"
+                )
             route, above = routes.setdefault(group, []), None
             for entry in entries:
                 step = self._with_machines(entry, line, qualifications)

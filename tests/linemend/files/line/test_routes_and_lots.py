@@ -133,7 +133,7 @@ def test_only_plan_and_check_do_without_a_schedule(tmp_path):
                 ],
                 ["A", "G", "O2", "17.01.2026 08:00", "18.01.2026", "SO1", "2,5", "1.200", ""],
                 ["X", "G", "", "", "", "", "", "", "Cancelled"],
-                ["B", "G", "", "-", "n/a", "-", "", "", ""],
+                ["B", "G", "", "-", "n/a", "-", "", "n/a", ""],
             ],
             ";",
         ),
@@ -166,3 +166,13 @@ def test_a_bad_lot_is_refused_with_its_row(tmp_path, row, cause):
     line, _ = read_line_folder(folder(tmp_path), False)
     with pytest.raises(InputError, match=f"wip.csv:4: {cause}"):
         read_lots(save(tmp_path / "wip.csv", LOTS + row + "\n"), line)
+
+
+def test_a_slip_in_a_groups_name_does_not_shorten_its_route_in_silence(tmp_path, caplog):
+    routes_of(folder(tmp_path, ROUTES.replace("G,O2", "g.,O2")))
+    assert "routes.csv:3: group 'g.' has a route of its own" in caplog.text
+
+
+def test_a_shift_may_bring_no_new_lot(tmp_path):
+    line, _ = read_line_folder(folder(tmp_path), False)
+    assert read_lots(save(tmp_path / "wip.csv", "lot,group\n"), line) == []
