@@ -211,7 +211,9 @@ def _translation(file: Section, table: dict[str, Any], field: str, line: Line) -
     meanings = {same(key): key for key in ours if field not in KEYWORDS or key in RESERVED_WORDS}
     for key, words in entries.items():
         for word in words:
-            meaning = meanings.setdefault(same(word), key)
+            meaning = meanings.setdefault(
+                word.casefold() if field in KEYWORDS and {*word} & {*"*?"} else same(word), key
+            )
             if meaning != key and not (key == IGNORE and word in ours):
                 fault = f"{shown(word)} cannot mean both {shown(meaning)} and {shown(key)}"
                 file.within(f"[{title}]").refuse(fault)

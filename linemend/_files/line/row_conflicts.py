@@ -9,6 +9,7 @@ from linemend._files.line.schedule_file import ScheduleFile, identity
 from models.closures import finish_after, longest_run
 from models.line import Line
 from models.parsing.names import shown
+from models.parts import parts_at
 from models.schedule import Schedule, ScheduledStep
 
 _ROUNDING = 1 / 60
@@ -86,6 +87,8 @@ class Audit:
         for previous in self._schedule.before(step):
             gap = step.start - previous.finish
             is_repeat = (previous.lot, previous.operation) == (step.lot, step.operation)
+            if is_repeat and self._is_later_part(step):
+                continue
             if not is_repeat and gap >= self._line.operation(previous.operation).transfer_minutes - _ROUNDING:
                 continue
             operation, before = (
@@ -113,6 +116,10 @@ class Audit:
                     f"starts {_minutes(-gap)} before its parent {shown(previous.lot)} finishes {before}; "
                     f"{self._verdict}",
                 )
+
+    def _is_later_part(self, step: ScheduledStep) -> bool:
+        route = self._schedule.routes[step.lot]
+        return parts_at(route, place := route.index(step)).start < place
 
     def _check_machine(self, step: ScheduledStep) -> None:
         overlap = self._schedule.overlap(step)

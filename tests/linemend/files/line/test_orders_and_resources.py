@@ -158,3 +158,20 @@ def test_a_machine_off_the_list_is_barred_unless_the_lists_are_of_alternatives(
 def test_the_qualifications_bar_a_machine_only_if_another_is_left(tmp_path):
     save(tmp_path / "qualified.csv", "group,operation,M1,M2,M3\nG,O1,,x,\nG,O2,,,\n")
     assert by_row(folder(tmp_path, "note", "abc"), "unqualified") == [True, None, None]
+
+
+@pytest.mark.parametrize(
+    ("second", "warnings"), [("M2 08:30 09:00", 0), ("M2 09:00 09:30", 1), ("M1 09:00 09:30", 1)]
+)
+def test_the_parts_of_one_step_draw_no_warning(tmp_path, second, warnings):
+    path = folder(
+        tmp_path, "note", "abc", rows=("L O1 M1 08:00 09:00", f"L O1 {second}", "L O2 M3 09:40 10:00")
+    )
+    assert len(inspect_folder(path).findings.cautions) == warnings
+
+
+def test_patterns_that_differ_only_in_their_wildcards_may_mean_different_states(tmp_path):
+    line, _ = read_line_folder(
+        folder(tmp_path, "note", "abc", '[mapping.values.state]\nup = "E?"\ndown = "E??"')
+    )
+    assert [line.mapping.keyword("state", code) for code in ("E1", "E12")] == ["up", "down"]
