@@ -9,6 +9,7 @@ from models.live.planning.preview import Overtaken
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.live.views.build import lot_ids, lot_view, status_of, view_of
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, Output, dead_letter
+from models.schedule import Schedule
 from models.telemetry.events import Event, LineCommand, LotMove, Rejected, Tick, kind_of
 from streams.handlers import LineHandler, OperationHandler
 from streams.observer import Observer, report_solve
@@ -22,6 +23,11 @@ class EmbeddedRunner:
         self._operations = operations
         self._line_id = line.live.state.line.id
         self._submitted: list[Output] = []
+
+    @property
+    def schedule(self) -> Schedule:
+        """The one in force."""
+        return self._line.live.state.schedule
 
     def feed(self, event: Event | Rejected) -> list[Output]:
         if isinstance(event, Rejected):
