@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from math import inf
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,13 +16,20 @@ from linemend._files.output.writing import growing
 from linemend._files.recordings.recording import packed_if_named
 from models.errors import InputError
 from models.line import Line
+from models.live.evidence.commands import AMENDING
 from models.messages import RecoveryPlan
 from models.publication import from_parts
 from models.schedule import Schedule
-from models.telemetry.events import Event, LineCommand, MachineState, PlannedDown, SchedulePart
+from models.telemetry.events import (
+    Event,
+    LineCommand,
+    MachineState,
+    PlannedDown,
+    Row,
+    SchedulePart,
+    Withdrawal,
+)
 from models.times import from_rfc3339
-
-_OUTLAST_CLEAR = ("add", "ship", "cancel")
 
 
 class Recorder:
@@ -41,9 +48,7 @@ class Recorder:
         self._line, self._schedule = line, schedule
         self._start, self._until = start or -inf, until or inf
         self._parts: dict[str, dict[int, SchedulePart]] = {}
-        self._down: dict[str, list[MachineState]] = {}
-        self._announced: dict[tuple[str, float], PlannedDown] = {}
-        self._commands: dict[str, list[LineCommand]] = {}
+        self._earlier = _Earlier()
         self._time = -inf
         self._file: BinaryIO | gzip.GzipFile | None = None
         self._plans_file: BinaryIO | gzip.GzipFile | None = None
@@ -60,7 +65,9 @@ class Recorder:
                 continue
             self.past_the_end = event.time > self._until
             if event.time < self._start:
-                self._note(event)
+                self._earlier.note(event)
+                if self._file is not None and _corrects(event):  # what was carried in may have been wrong
+                    self._write(event)
             elif not self.past_the_end:
                 self._time = event.time
                 self._write(event)
@@ -110,37 +117,83 @@ class Recorder:
                 self._schedule = from_parts(self._line, [parts[number] for number in sorted(parts)])
                 self.published = part.schedule
 
-    def _note(self, event: Event) -> None:
-        """Downtimes, closed periods and commands in force when the range begins are carried into it."""
-        if isinstance(event, PlannedDown):
-            self._announced[event.machine, event.start] = event
-        elif isinstance(event, LineCommand):
-            commands = self._commands.setdefault(event.lot, [])
-            kept = [each for each in commands if each.command in _OUTLAST_CLEAR]
-            commands[:] = kept if event.command == "clear" else [*commands, event]
-        elif isinstance(event, MachineState) and event.state == "up":
-            self._down.pop(event.machine, None)
-        elif isinstance(event, MachineState):
-            reports = self._down.setdefault(event.machine, [])
-            if not reports or event.expected_up is not None:
-                reports[1:] = [event]
-
     def _write(self, event: Event) -> None:
         pending: list[Event] = [event]
         if self._file is None:
             write_line_folder(self.path.parent, self._line, self._schedule)
             self._file = self._create(self.path)
-            carried: list[Event] = [report for reports in self._down.values() for report in reports]
-            carried += [
-                closed for closed in self._announced.values() if closed.end > max(closed.start, self._start)
-            ]
-            for lot, commands in self._commands.items():
-                if lot in self._schedule.routes or any(each.command == "add" for each in commands):
-                    carried += commands
             begun = [
                 replace(part, time=event.time) for parts in self._parts.values() for part in parts.values()
             ]
-            pending = [*sorted(carried, key=lambda report: report.time), *begun, event]
+            pending = [*self._earlier.in_force(self._start, self._schedule), *begun, event]
         for item in pending:
             self._file.write(orjson.dumps(item.to_message(), option=orjson.OPT_APPEND_NEWLINE))
             self.events += 1
+
+
+class _Earlier:
+    """What came before the range. Its downtimes, closed periods and commands in force are carried into it."""
+
+    def __init__(self) -> None:
+        self._down: dict[str, list[MachineState]] = {}
+        self._announced: dict[tuple[str, float], PlannedDown] = {}
+        self._commands: dict[str, list[LineCommand]] = {}
+        self._rows: dict[object, tuple[Row, bool]] = {}
+        """The latest version of each row about a machine, and whether it stands."""
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, MachineState | PlannedDown | Withdrawal) and (row := event.row):
+            name = (row.table, row.id) if row.id else _subject(row)
+            known = self._rows.get(name)
+            if known is None or _version(row) >= _version(known[0]):
+                self._rows[name] = row, not isinstance(event, Withdrawal)
+        elif isinstance(event, LineCommand):
+            commands = self._commands.setdefault(event.lot, [])
+            kept = [each for each in commands if each.command in AMENDING]
+            commands[:] = kept if event.command == "clear" else [*commands, event]
+        elif isinstance(event, MachineState | PlannedDown):
+            self._take(event)
+
+    def in_force(self, start: float, schedule: Schedule) -> list[Event]:
+        """Call it once."""
+        carried: list[Event] = []
+        told = [
+            replace(event, row=row)
+            for row, stands in self._rows.values()
+            for event in row.events
+            if stands and event.time < start and isinstance(event, MachineState | PlannedDown)
+        ]
+        for event in sorted(told, key=attrgetter("time")):
+            if isinstance(event, PlannedDown) or not (event.row and event.row.is_period):
+                self._take(event)
+            elif (event.row.end or inf) >= start:  # it ends by itself, whatever the machine's other rows say
+                carried.append(event)
+        carried += [report for reports in self._down.values() for report in reports]
+        carried += [closed for closed in self._announced.values() if closed.end > max(closed.start, start)]
+        for lot, commands in self._commands.items():
+            if lot in schedule.routes or any(each.command == "add" for each in commands):
+                carried += commands
+        return sorted(carried, key=attrgetter("time"))
+
+    def _take(self, event: MachineState | PlannedDown) -> None:
+        if isinstance(event, PlannedDown):
+            self._announced[event.machine, event.start] = event
+        elif event.state == "up":
+            self._down.pop(event.machine, None)
+        else:
+            reports = self._down.setdefault(event.machine, [])
+            if not reports or event.expected_up is not None:
+                reports[1:] = [event]
+
+
+def _subject(row: Row) -> object:
+    return row.opening and (row.opening.machine, row.opening.time)
+
+
+def _version(row: Row) -> tuple[float, ...]:
+    return row.changed, row.sequence, row.stamp, row.place
+
+
+def _corrects(event: Event) -> bool:
+    row = getattr(event, "row", None)
+    return isinstance(event, Withdrawal) or (row is not None and row.is_update)

@@ -15,6 +15,7 @@ from models.telemetry.events import Rejected
 from streams.handlers import LineHandler, OperationHandler
 from streams.kafka.checkpoint.outbox import Outbox
 from streams.kafka.cluster.settings import LINE_LOG, KafkaSettings
+from streams.kafka.intake.formats import source_of
 from streams.kafka.line_log import partition_of
 from streams.logs import log_output
 from streams.observer import Observer
@@ -65,7 +66,3 @@ class Context:
     def reject_record(self, record: ConsumerRecord, reason: str) -> None:
         text = (record.value or b"").decode(errors="backslashreplace")
         self.reject(record, Rejected(reason, source_of(record), text))
-
-
-def source_of(record: ConsumerRecord) -> str:
-    return f"{record.topic}[{record.partition}]@{record.offset}"

@@ -17,7 +17,7 @@ from streams.kafka.cluster.clients import administer, consumer_client
 from streams.kafka.cluster.layout import optional_topic
 from streams.kafka.cluster.settings import TELEMETRY_TOPICS, KafkaSettings
 from streams.kafka.cluster.topics import look_up, refuse
-from streams.kafka.intake.formats import RecordDecoder, Wanted
+from streams.kafka.intake.formats import RecordDecoder, Wanted, source_of
 from streams.kafka.intake.registry import RegistryDown
 from streams.kafka.intake.reorder import MOST_HELD, Received, Reorderer
 
@@ -104,7 +104,7 @@ class TopicReader:
                 break
             now, name = time.monotonic(), self._names[partition.topic]
             for record in records:
-                for part, event in enumerate(self._decoder.decode(record, partition.topic, name)):
+                for part, event in enumerate(self._decoder.decode(record, source_of(record), name)):
                     if isinstance(event, Rejected):
                         self.skipped += 1
                     else:

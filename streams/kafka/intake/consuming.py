@@ -14,10 +14,10 @@ from faust.types import TP
 
 from models.telemetry.events import Rejected, Tick
 from streams.kafka import line_log
-from streams.kafka.context import Context, source_of
+from streams.kafka.context import Context
 from streams.kafka.guards.consumer import Batch, GuardedConsumer, Span
 from streams.kafka.intake.blindness import Sight
-from streams.kafka.intake.formats import RecordDecoder
+from streams.kafka.intake.formats import RecordDecoder, source_of
 from streams.kafka.intake.registry import RegistryDown
 from streams.kafka.intake.reorder import LINGER_SECONDS, MANY_HELD, MOST_HELD, Received, Reorderer, Source
 from streams.kafka.intake.repeats import Forwarded

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 from uuid import UUID
 
 import orjson
@@ -106,17 +106,16 @@ class RecordDecoder:
                 self._ask_for_key(each)
 
     def decode(self, record: Record, source: str, topic: str) -> list[Event | Rejected]:
-        """`topic` is our name for it. A tombstone gives nothing."""
+        """`topic` is our name for it."""
         value = record.value
-        if value is None:
-            return []
-        if frame := _frame(value, record, _VALUE_HEADER):
+        if value is not None and (frame := _frame(value, record, _VALUE_HEADER)):
             try:
                 value = self._unframe(frame)
             except BadValue as error:
                 quoted = base64.b64encode(value[:MAX_QUOTED_CHARACTERS]).decode()
                 return [Rejected(str(error), source, f"base64:{quoted}")]
-        return self._decoder.decode(value, source, topic, self._plain_key(record))
+        stamp = record.timestamp / 60_000 if record.timestamp > 0 else None
+        return self._decoder.decode(value, source, topic, self._plain_key(record), stamp)
 
     def _is_put_off(self, wanted: Wanted) -> bool:
         names = (wanted.schema_id, None) if wanted.maybe_a_number else (wanted.schema_id,)
@@ -161,14 +160,19 @@ class RecordDecoder:
         return to_json(frame.body)
 
     def _plain_key(self, record: Record) -> bytes | None:
-        """A framed key can name the line only if it is text."""
+        """Text, which may name the line, or a JSON object, which names a row."""
         if not (frame := _frame(record.key, record, _KEY_HEADER)):
             return record.key
         try:
-            name = orjson.loads(self._unframe(frame))
+            key = orjson.loads(text := self._unframe(frame))
         except (BadValue, orjson.JSONDecodeError):
             return None
-        return name.encode() if isinstance(name, str) else None
+        return key.encode() if isinstance(key, str) else text if isinstance(key, dict) else None
+
+
+def source_of(record: Any) -> str:
+    """The offset at its end orders the versions of a row."""
+    return f"{record.topic}[{record.partition}]@{record.offset}"
 
 
 def _frame(data: bytes | None, record: Record, header: str) -> _Frame | None:

@@ -11,7 +11,7 @@ import orjson
 import pytest
 
 from models.errors import InputError
-from models.telemetry.events import Rejected
+from models.telemetry.events import Rejected, Withdrawal
 from models.telemetry.mapping import PlantMapping
 from streams.kafka.cluster.settings import KafkaSettings
 from streams.kafka.intake import formats
@@ -43,8 +43,8 @@ def registry(monkeypatch):
 def decoder_for(registry, *lines):
     decoder = formats.RecordDecoder(KafkaSettings(BROKERS, schema_registry=registry.url), lines or [LINE])
 
-    def decode(value, topic="machine-state", key=None, headers=()):
-        record = SimpleNamespace(key=key, value=value, headers=headers, timestamp=-1)
+    def decode(value, topic="machine-state", key=None, headers=(), stamp=-1):
+        record = SimpleNamespace(key=key, value=value, headers=headers, timestamp=stamp)
         decoder.learn(decoder.schemas_to_learn([record]))
         return decoder.decode(record, "here", topic)
 
@@ -156,6 +156,22 @@ def test_a_key_that_is_a_number_or_is_refused_stops_nothing(registry, key, statu
     unnamed = orjson.dumps({name: value for name, value in event.to_message().items() if name != "line"})
     assert [decode(value, key=key) for value in (STATE, unnamed, STATE)] == [[event]] * 3
     assert len(registry.asked) <= 2
+
+
+def test_the_records_timestamp_settles_the_repeated_hour(registry):
+    decode = decoder_for(registry, replace(LINE, timezone="Europe/Berlin"))
+    for hour in (1, 0):
+        sent = datetime(2026, 10, 25, hour, 10, tzinfo=UTC).timestamp()
+        [event] = decode(b'{"machine": "A1", "state": "up", "time": "2026-10-25 02:10"}', stamp=sent * 1000)
+        assert event.time == sent / 60
+
+
+def test_a_tombstone_withdraws_the_row_that_its_avro_key_names(registry):
+    registry.add(2, state_with(time=MILLIS, id="int"))
+    registry.add(3, record_of("Key", id="int"))
+    decode, key = decoder_for(registry), frame(3, encoded("int", 7))
+    [told], [withdrawn] = decode(frame(2, DOWN + WHEN + key[5:]), key=key), decode(None, key=key, stamp=1)
+    assert isinstance(withdrawn, Withdrawal) and withdrawn.row.id == told.row.id == "7"
 
 
 def test_a_framed_key_waits_for_the_registry(registry):
