@@ -20,13 +20,14 @@ def named_as_recorded(line: Line, schedule: Schedule, paths: Sequence[Path]) -> 
     short = {lot: code for lot in schedule.routes if (code := whole_code(lot)) != lot}
     if not short or schedule.routes.keys() & short.values() or not all(path.is_file() for path in paths):
         return schedule
+    steps = [replace(step, lot=short.get(step.lot, step.lot)) for step in schedule.steps]
+    both = Schedule(line, [*schedule.steps, *steps])  # so that the reader keeps either spelling
     seen: set[str | None] = set()
     with suppress(InputError):  # the reading proper tells it
-        events = read_recordings(paths, line, schedule, warn=lambda message: None)
+        events = read_recordings(paths, line, both, warn=lambda message: None)
         seen.update(getattr(event, "lot", None) for event in islice(events, _SAMPLE_EVENTS))
     if seen & short.keys() or seen.isdisjoint(short.values()):
         return schedule
-    steps = (replace(step, lot=short.get(step.lot, step.lot)) for step in schedule.steps)
     parents = {
         short.get(lot, lot): [short.get(name, name) for name in names]
         for lot, names in schedule.parents.items()
