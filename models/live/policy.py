@@ -16,8 +16,9 @@ _MOST_FRUITLESS, _MOST_IGNORED = 3, 5
 """Each doubles the pause between reviews."""
 _MOVES_A_DOUBLING = 2
 _LATER_MOVE_MINUTES, _LATER_ORDER_MINUTES = 2.0, 0.5
-_SHOWN_MINUTES, _SHOWN_NOISES = 5.0, 1.5
+_SHOWN_MINUTES, _SHOWN_NOISES = 5.0, 1.0
 """The price of an instruction, for each hour of notice."""
+_MARGIN_NOISES = 2.0
 _MARGIN_PRICE = 2.5  # a hold delays a step or two
 
 UPSETS = ("failure", "schedule", "estimate", "overrun", "early-return", "planned-down")
@@ -29,6 +30,7 @@ DRIFT = ("drift", "window-risk")
 class Policy:
     def __init__(self, state: LineState) -> None:
         self._state, self._head, self._line = state, state.head, state.line
+        self._noise = state.head.durations.noise
 
     def ask(self, need: Need) -> None:
         """It replaces the need that has the same cause, subject and operation."""
@@ -84,29 +86,29 @@ class Policy:
         if not self.is_shown(start):
             return _LATER_MOVE_MINUTES, _LATER_ORDER_MINUTES
         # A gain on paper that is smaller than the noise is not real.
-        price = _SHOWN_MINUTES + _SHOWN_NOISES * self._head.durations.noise
+        price = _SHOWN_MINUTES + _SHOWN_NOISES * self._noise
         price *= max(self._line.notice_minutes / 60, 1.0)
         return price, price
 
     @property
     def margin(self) -> float:
         """The room to leave before a deadline. With less, an operator's usual lateness raises a warning."""
-        return (
-            self._line.risk_margin_minutes + self._line.drift_tolerance_minutes + self._head.durations.noise
-        )
+        line = self._line
+        return line.risk_margin_minutes + line.drift_tolerance_minutes + _MARGIN_NOISES * self._noise
 
     @property
     def grace(self) -> float:
         """How long after its time a repair is still on time."""
-        return min(self._line.drift_tolerance_minutes, self._head.durations.noise)
+        return min(self._line.drift_tolerance_minutes, self._noise)
 
     def options(self, options: SolveOptions, pays_for_margins: bool) -> SolveOptions:
+        """The noisier the floor, the likelier it is that a missing minute of margin spoils the lot."""
         return replace(
             options,
             min_gain_minutes=self._line.min_gain_minutes,
             freeze_minutes=self._line.freeze_minutes,
             margin_minutes=self.margin,
-            margin_price=_MARGIN_PRICE if pays_for_margins else 0.0,
+            margin_price=_MARGIN_PRICE + self._noise if pays_for_margins else 0.0,
         )
 
     @property

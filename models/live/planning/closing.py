@@ -10,12 +10,9 @@ from models.live.planning.plans import RevisionWriter
 from models.live.planning.requests import Revision
 from models.live.planning.second_stage import bound_to_publish, proposed_steps
 from models.live.planning.whole_line import Found, complete, or_master, placed_steps, search, widen_if_misled
-from models.live.policy import UPSETS
 from models.live.state import Chain, LineState, Need, Placed
 from models.recovery.line.solve import quick_work
 from models.recovery.options import OPTIMISING, SolveOptions
-
-_ROUTINE_WORK_SHARE = 0.5  # the next review goes on from where this one ends
 
 
 def close(
@@ -48,9 +45,7 @@ def _look(state: LineState, reasons: Sequence[Need], options: SolveOptions) -> t
     if options.work is not None:
         return outlook, options
     # The budget follows the steps that may change machine. The others only show what a change pushes.
-    work = quick_work(sum(map(outlook.is_free, outlook.runs.values())))
-    routine = not any(need.cause in (*UPSETS, "command") for need in reasons)
-    return outlook, replace(options, work=int(work * _ROUTINE_WORK_SHARE) if routine else work)
+    return outlook, replace(options, work=quick_work(sum(map(outlook.is_free, outlook.runs.values()))))
 
 
 def _find(

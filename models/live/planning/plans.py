@@ -7,7 +7,7 @@ from models.live.planning.changes import changes_of
 from models.live.planning.outlook import first_due
 from models.live.planning.problems import ProblemBuilder
 from models.live.planning.requests import Revision
-from models.live.planning.scores import SAME_MINUTES
+from models.live.planning.scores import SAME_MINUTES, times_of
 from models.live.planning.whole_line import Found
 from models.live.projection.runs import Run
 from models.live.state import Chain, LineState
@@ -40,6 +40,7 @@ class RevisionWriter:
         self._reasons = {(step.lot, step.operation, step.visit): step.reason for step in chain.draft}
         self._reasons |= {_key(row): row.reason for row in found.plan.assignments if row.reason}
         self._causes = {(_key(item), item.window): item.cause for item in found.plan.violations}
+        self._expected = times_of(outlook, found.plan)
         self._rows = {_key(row): row for row in plan.assignments}
         builder = ProblemBuilder(outlook, to_publish=True)
         self._running = {run: builder.finish(run) for run in outlook.projection.runs() if run.under_way}
@@ -59,7 +60,8 @@ class RevisionWriter:
         if any(plan["solver"]["status"] != "optimal" for plan in plans):
             for plan in plans:  # what is best for one operation need not be for the line
                 plan["solver"]["status"] = "feasible"
-        delay = sum(self._delay(run, self._finish(run)) for run in outlook.runs.values())
+        # Published times err early, so the figures that are set against waiting rest on the expected ones.
+        delay = sum(self._delay(run, self._expected_finish(run)) for run in outlook.runs.values())
         left_out = sum(outlook.delay(outlook.left_out()).values())  # a hold makes nothing less late
         summary = RevisionView(
             number=incident.revision + 1,
@@ -273,6 +275,10 @@ class RevisionWriter:
     def _finish(self, run: Run) -> float:
         row = self._rows.get(run.step.key)
         return self._running.get(run, run.finish) if row is None else self._now + row.finish
+
+    def _expected_finish(self, run: Run) -> float:
+        times = self._expected.get(run.step.key)
+        return run.finish if run.under_way else max(self._finish(run), times[1] if times else 0.0)
 
     def _delay(self, run: Run, finish: float) -> float:
         return max(finish - self._outlook.due(run), 0.0)
