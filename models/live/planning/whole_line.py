@@ -52,11 +52,10 @@ def search(outlook: Outlook, strategy: str, options: SolveOptions, *starts: Sequ
 def or_master(found: Found) -> Found:
     """The master schedule, wherever it is no worse. So no plan is worse than waiting, and plans end."""
     outlook, runs = found.outlook, found.runs()
-    if not any(outlook.state.slots.values()):
-        return found  # the search began from it
     times = {run.step.key: (run.start, run.finish) for run in outlook.waiting().runs()}
-    own = found.score()
-    if not _beats(score(outlook, runs, times), own, found.options):
+    own, waiting = found.score(), score(outlook, runs, times)
+    began_from_it = not any(outlook.state.slots.values())
+    if not _beats(waiting, own, found.options) or (began_from_it and _beats(own, waiting, found.options)):
         return found
     builder, tracks = ProblemBuilder(outlook), outlook.tracks_before(outlook.fringe)
     slots, frozen = master_slots(builder, tracks), outlook.now + outlook.state.line.freeze_minutes
