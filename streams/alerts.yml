@@ -46,6 +46,21 @@ groups:
           page: *page
           runbook: docs/alerts.md#linemendlotunsaveable
 
+  - name: linemend-orders
+    rules:
+      - alert: LinemendOrderLate
+        expr: max by (line) (linemend_late_orders) > 0
+        for: 5m # the next revision may yet save it
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $labels.line }}: {{ $value }} order(s) will miss their ship date
+            {{- range $i, $order := printf "sort_desc(max by (order) (linemend_late_order_seconds{line=%q}))" $labels.line | query }}
+            {{- if $i }},{{ else }}:{{ end }} {{ $order.Labels.order }} (by {{ $order.Value | humanizeDuration }}){{ end }}
+          page: *page
+          runbook: docs/alerts.md#linemendorderlate
+
   - name: linemend-service
     rules:
       - alert: LinemendFailureWithoutPlan

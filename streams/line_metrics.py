@@ -39,11 +39,20 @@ LINE_FAMILIES = {
     "process_time_ratio": ("gauge", "Learned process time on a machine, over the standard time."),
     "process_time_spread_ratio": ("gauge", "Standard deviation of a run, over its learned time."),
     "learned_runs": ("gauge", "Recent runs on which the learned times rest."),
+    "late_orders": ("gauge", "Orders that are projected to miss their ship date."),
+    "late_order_seconds": ("gauge", "By how much, for the few that are latest."),
 }
 
 
 def line_samples(status: LineStatus) -> Iterator[Sample]:
-    for samples in (_window_samples, _machine_samples, _plan_samples, _floor_samples, _pace_samples):
+    for samples in (
+        _window_samples,
+        _machine_samples,
+        _plan_samples,
+        _floor_samples,
+        _pace_samples,
+        _order_samples,
+    ):
         yield from samples(status)
 
 
@@ -122,3 +131,12 @@ def _pace_samples(status: LineStatus) -> Iterator[Sample]:
             yield "process_time_spread_ratio", "", labels, paces.spread
             for machine in operation.machines:
                 yield "process_time_ratio", "", {**labels, "machine": machine}, paces.of(machine, "")
+
+
+def _order_samples(status: LineStatus) -> Iterator[Sample]:
+    line = {"line": status.line.id}
+    late = [order for order in status.late_orders if order.late_minutes > 0]
+    yield "late_orders", "", line, len(late)
+    worst = {order.order: order.late_minutes for order in sorted(late, key=lambda each: each.late_minutes)}
+    for order, minutes in list(worst.items())[-MOST_NAMED:]:
+        yield "late_order_seconds", "", {**line, "order": order}, round(minutes * 60)

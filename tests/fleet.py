@@ -9,6 +9,7 @@ import agents
 from models.durations import Durations
 from models.line import Operation
 from models.paces import OperationPaces
+from models.targets import LateOrder
 from streams.metrics import Metrics
 
 
@@ -20,7 +21,8 @@ def untidy_status(status):
     )
     risks = (status.risks[0]._replace(store_by=status.clock + 30), *status.risks[1:])
     durations = Durations({"O2": OperationPaces(0.1, 30, 1.1, {"B1": 1.2}, {"G": 2.0})})
-    status = replace(status, durations=durations)
+    late = [LateOrder(f"PO-{n}", ("L3",), 0, n, n, 0.5, "B1 is down") for n in (2, 9, 0, 1, 5)]
+    status = replace(status, durations=durations, late_orders=tuple(late))
     return replace(status, line=line, risks=risks, inferences={"lost-up": 2}, stored_lots=("L3",))
 
 

@@ -87,6 +87,24 @@ tests:
               runbook: docs/alerts.md#linemendwindowbroken
       - {alertname: LinemendWindowBroken, eval_time: 25m, exp_alerts: []}
 
+  - name: late orders are named, the latest first; one that the next revision saves stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'linemend_late_orders{line="a"}', values: 1 1 0 2x6}
+      - {series: 'linemend_late_order_seconds{line="a", order="PO-1"}', values: 600x9}
+      - {series: 'linemend_late_order_seconds{line="a", order="PO-2"}', values: 7200x9}
+      - {series: 'linemend_open_incidents{line="a", instance="one:6066"}', values: 0x9}
+    alert_rule_test:
+      - {alertname: LinemendOrderLate, eval_time: 7m, exp_alerts: []}
+      - alertname: LinemendOrderLate
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: a}
+            exp_annotations:
+              summary: "a: 2 order(s) will miss their ship date: PO-2 (by 2h 0m 0s), PO-1 (by 10m 0s)"
+              page: http://one:6066/?line=a
+              runbook: docs/alerts.md#linemendorderlate
+
   - name: a lot that no plan saves
     interval: 1m
     input_series:

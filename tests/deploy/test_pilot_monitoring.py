@@ -12,8 +12,8 @@ from tests.deploy.test_monitoring import PANEL_QUERIES
 from tests.rig import LINEMEND
 from tests.small_shift import STUCK, SmallShift
 
-# Nothing is read from Kafka, and the line has no ship dates and too few runs to learn from.
-NOT_HERE = ("linemend_consumer_lag", "linemend_blind", "linemend_process_time", "linemend_late_order")
+# Nothing is read from Kafka, and the line has too few runs to learn from.
+NOT_HERE = ("linemend_consumer_lag", "linemend_blind", "linemend_process_time")
 
 
 @pytest.mark.slow

@@ -50,13 +50,15 @@ def test_however_bad_the_shift_only_the_most_urgent_lots_are_named_and_each_once
     assert named == soonest | {("unsaveable", "X99"): 199 * 60}
 
 
-def test_learned_times_show_by_machine(fleet):
+def test_learned_times_show_by_machine_and_only_the_latest_orders_by_name(fleet):
     status = untidy_status(fleet.add(SHIFT, SHIFT.to_failure()).status())
     fleet.runners = {"untidy": SimpleNamespace(status=lambda: status)}
     assert fleet.value("process_time_ratio", operation="O2", machine="B1") == pytest.approx(1.32)
     assert fleet.value("process_time_ratio", operation="O2", machine="B2") == 1.1
     assert fleet.value("process_time_ratio", operation="O1") is None
     assert (fleet.value("process_time_spread_ratio"), fleet.value("learned_runs")) == (0.1, 30)
+    named = {each.labels["order"]: each.value for each in fleet.samples() if "order" in each.labels}
+    assert (fleet.value("late_orders"), named) == (4, {"PO-9": 540, "PO-5": 300, "PO-2": 120})
 
 
 def test_risk_clears_when_the_lot_starts(fleet):
