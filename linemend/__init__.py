@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         Violation,
         check_plan,
         load_problem,
+        plan,
         replay,
         solve,
     )
@@ -54,6 +55,7 @@ __all__ = [
     "Violation",
     "check_plan",
     "load_problem",
+    "plan",
     "replay",
     "solve",
 ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, overload
 
 from linemend._files.line.folder import read_line_folder
+from linemend._planning import plan as plan
 from linemend._replay.run import Replay
 from models.errors import InputError as InputError
 from models.recovery import solve as _solvers

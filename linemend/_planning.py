@@ -199,6 +199,9 @@ def _summary(state: LineState, made: Made, new_lots: int, refused: list[str]) ->
 
 def _left_out(state: LineState, schedule: Schedule) -> Iterator[tuple[str, str]]:
     """The lots that may still be on the floor, and have no rows."""
+    # What the master schedule left out when it was made is no news.
+    readies = (route[0].ready for route in state.master.routes.values() if route[0].ready is not None)
+    made_at = min(readies, default=0.0)
     for lot in sorted({*state.lots, *state.schedule.parents} - schedule.routes.keys()):
         record = state.lots.get(lot)
         if state.unmade_since(lot) is not None:
@@ -207,12 +210,14 @@ def _left_out(state: LineState, schedule: Schedule) -> Iterator[tuple[str, str]]
             continue
         elif record.missing:
             yield lot, "it is long overdue, and has never been reported"
-        elif record.visits and not record.gone and not state.route(lot) and _may_go_on(state, lot):
+        elif not state.route(lot) and _may_go_on(state, lot, made_at):
             yield lot, "it has no route; list it in the lots file to have it planned"
 
 
-def _may_go_on(state: LineState, lot: str) -> bool:
+def _may_go_on(state: LineState, lot: str, since: float) -> bool:
     record = state.lots[lot]
+    if not record.visits or record.gone or record.newest <= since:
+        return False
     return (
         record.visit is not None or list(record.visits.values())[-1].operation != state.line.operations[-1].id
     )

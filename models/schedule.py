@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from statistics import median
 
 from models.line import Line, Window
@@ -121,6 +121,7 @@ class Schedule:
             (rule.operation, rule.machine, rule.from_group, rule.to_group): rule.minutes
             for rule in self.conversions
         }
+        self._min_waits: dict[StepKey, float] = {}
         self._resolved: dict[tuple[str, str | None, str, str], float] = {}
 
     def step(self, lot: str, operation: str, visit: int = 1) -> ScheduledStep | None:
@@ -129,19 +130,33 @@ class Schedule:
                 return step
         return None
 
+    def parts(self, step: ScheduledStep) -> list[ScheduledStep]:
+        """The rows that share the lot's units with it, on other machines at once. It is among them."""
+        return self._parts.get(step.key) or [step]
+
     def before(self, step: ScheduledStep) -> list[ScheduledStep]:
-        """What `step` waits for: the lot's step before it or, for a first step, its parents' last steps."""
-        if place := self._places[step.key]:
-            return [self.routes[step.lot][place - 1]]
-        return [self.routes[parent][-1] for parent in self.parents.get(step.lot, ())]
+        """What `step` waits for: the lot's step before it or, for a first step, its parents' last steps.
+
+        A step in parts is waited for whole, and its parts do not wait for each other.
+        """
+        if place := self._places[self.parts(step)[0].key]:
+            return self.parts(self.routes[step.lot][place - 1])
+        last = (self.routes[parent][-1] for parent in self.parents.get(step.lot, ()))
+        return [part for earlier in last for part in self.parts(earlier)]
 
     def min_wait(self, step: ScheduledStep) -> float:
         """The least wait after the last of `before(step)` ends.
 
         It is the transfer time or the step's rest. It is less where `ready` comes sooner, and less, even
-        below 0, where the master schedule itself leaves less. It never lets the step start before one of
-        those has, on whichever machine.
+        below 0, where the master schedule itself leaves less and overlaps are kept. It never lets the step
+        start before one of those has, on whichever machine.
         """
+        wait = self._min_waits.get(step.key)
+        if wait is None:
+            wait = self._min_waits[step.key] = self._min_wait(step)
+        return wait
+
+    def _min_wait(self, step: ScheduledStep) -> float:
         earlier = self.before(step)
         if not earlier:
             return 0.0
@@ -152,7 +167,7 @@ class Schedule:
         if step.ready is not None:
             wait = min(wait, max(step.ready - finish, 0.0))
         wait, gap = max(wait, step.rest or 0.0), step.start - finish
-        if gap >= wait - EPSILON:
+        if gap >= wait - EPSILON or self._line.overlaps == "resolve":
             return wait
         return max(gap, -min(minutes for other in earlier for minutes in other.process.values()))
 
@@ -257,6 +272,19 @@ class Schedule:
         return turn
 
     @cached_property
+    def _parts(self) -> dict[StepKey, list[ScheduledStep]]:
+        found: dict[StepKey, list[ScheduledStep]] = {}
+        for route in self.routes.values():
+            for earlier, step in pairwise(route):
+                if earlier.operation != step.operation:
+                    continue
+                parts = found.get(earlier.key) or [earlier]
+                if step.start < _end(parts) - EPSILON and all(part.machine != step.machine for part in parts):
+                    parts.append(step)
+                    found[earlier.key] = found[step.key] = parts
+        return found
+
+    @cached_property
     def _places(self) -> dict[StepKey, int]:
         return {step.key: place for route in self.routes.values() for place, step in enumerate(route)}
 
@@ -305,7 +333,7 @@ class Schedule:
                 inherited = (step for parent in self.parents.get(lot, ()) for step in left_open[parent])
                 openers = list({step.key: step for step in inherited}.values())
                 for step in self.routes[lot]:
-                    if openers and step.operation == window.to_operation:
+                    if openers and step.operation == window.to_operation and self.parts(step)[0] is step:
                         found.setdefault(lot, []).extend(RouteWindow(window, each, step) for each in openers)
                         openers = []
                     if step.operation == window.from_operation and window.covers(step.group):

@@ -43,7 +43,8 @@ class Targets:
         """Only the step with which a lot leaves the line has one."""
         if step.ship_date is None or step.lot in self._schedule.children:
             return None
-        return step.ship_date if self._schedule.routes[step.lot][-1].key == step.key else None
+        last = self._schedule.parts(self._schedule.routes[step.lot][-1])
+        return step.ship_date if any(part.key == step.key for part in last) else None
 
     def ship_price(self, step: ScheduledStep, commands: Sequence[LineCommand] = ()) -> float:
         """The weighted delay that each minute past the ship date costs."""

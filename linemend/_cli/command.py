@@ -30,6 +30,7 @@ _NEEDED = {
 }
 _OPTIONAL = {
     "pin": ("visit",),
+    "hold": ("until",),
     "add": ("operation", "visit", "ready", "ship_date", "order", "weight", "quantity"),
 }
 
@@ -47,13 +48,14 @@ _OPTIONAL = {
 @click.option("--ship-date", metavar="TIME", help="For ship and add. A date alone means the end of that day.")
 @click.option("--order", help="For add: the customer order.")
 @click.option("--quantity", type=float, help="For add: its units.")
+@click.option("--until", metavar="TIME", help="For hold: the lot is planned from then on.")
 @click.option("--by", metavar="NAME", help="Who asks. Default: your login name.")
 @click.option("--note", metavar="TEXT", help="Why. The page shows it.")
 @kafka_options
 def command(
     folder: Path, verb: str, lot: str, by: str | None, note: str | None, kafka: KafkaSettings, **flags: object
 ) -> None:
-    """Steer a lot (pin, bar, weight, clear), add one, set its ship date, or cancel it."""
+    """Steer a lot (pin, bar, weight, clear), hold or release it, add one, set its ship date, or cancel it."""
     given = {name: value for name, value in flags.items() if value is not None}
     if missing := [name for name in _NEEDED.get(verb, ()) if name not in given]:
         raise InputError(f"{verb} needs --{' and --'.join(missing).replace('_', '-')}")

@@ -34,6 +34,8 @@ def command_events(record: Record) -> list[Event]:
         command.ship_date = _ship_date(record)
     if command.command == "add":
         _read_new_lot(record, command)
+    if command.command == "hold" and "until" in record.fields:
+        command.until = record.time("until")
     command.preview = record.text("preview", _MOST_TOKEN_CHARACTERS)
     command.note = record.text("note", MAX_NOTE_CHARACTERS + 1)
     if command.note and len(command.note) > MAX_NOTE_CHARACTERS:

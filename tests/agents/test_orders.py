@@ -155,3 +155,43 @@ def test_an_add_is_read_in_the_lines_time_zone_and_written_back_whole(written, m
     for field, value in (("operation", "O9"), ("ship_date", "soon"), ("group", None), ("weight", -1)):
         [rejected] = decoder.decode(orjson.dumps(message | {field: value}), "test")
         assert field in rejected.reason
+
+
+def test_a_lot_that_turns_up_is_planned_along_its_groups_route_if_that_is_known():
+    shift = Shift(LINE, MASTER)
+    shift.play(move(0, "Q", "start", machine="A2", group="H"), move(30, "Q", "finish"))
+    plans = shift.play(move(30, "R", "start", machine="A2", group="G"))
+    assert (shift.state.route("Q"), plans[-1]["cause"]) == ([], "unscheduled")
+    assert (shift.steps("R")[0], places(plans[-1])["R"][0]) == (("running", "A2", 30, 60), "B1")
+
+
+def test_a_lot_that_a_schedule_has_dropped_takes_up_its_route_when_it_moves_again():
+    shift = Shift(LINE, MASTER)
+    shift.play(move(10, "X", "start"), move(40, "X", "finish"), move(40, "X", "hold"))
+    shift.play(*to_parts(LINE, schedule_of(LINE, ("Z", "A2", 300, 330)), T0 + 50))
+    assert (shift.state.route("X"), shift.deadlines()) == ([], {("X", 1): 540})
+    shift.play(move(100, "X", "release"))
+    assert (spans(shift, "X")[1], shift.deadlines()) == (("B1", 100, 120), {("X", 1): 540})
+
+
+def test_an_edited_folder_schedule_of_what_remains_keeps_a_running_lot_through_a_restart():
+    shift = Shift(LINE, MASTER)
+    shift.runner._line.adopt_folder_schedule()
+    shift.play(move(10, "X", "start"), command("add", group="G", time=11))
+    state = restored(shift, schedule_of(LINE, ("X", "B1", 50, 70), ("R", "A2", 20, 50), ("R", "B1", 70, 90)))
+    assert [[step.machine for step in state.route(lot)] for lot in "XR"] == [["A1", "B1"], ["A2", "B1"]]
+    assert (state.lots["X"].visit.number, state.lots["X"].visit.left) == (1, 30)
+
+
+def test_a_hold_keeps_a_lot_in_the_plans_if_it_has_an_end_and_never_lessens_the_delay():
+    shift = Shift(LINE, MASTER)
+    shift.play(move(0, "X", "arrive"), move(0, "Y", "arrive"))
+    plans = shift.play(
+        command("hold", "X", until=T0 + 100), command("release", "Y"), command("hold", "Y", until=T0)
+    )
+    assert (places(plans[0])["X"], len(shift.dead_letters)) == (("A1", 100, 130), 2)
+    shift.play(50, command("hold", "Y", 50, note="QA"))
+    assert shift.runner.status().held_lots[-1] == "Y"
+    assert shift.runner.status().revision.delay_minutes == 2 * 90 + 2 * 10
+    shift.play(command("release", "X", 60))
+    assert spans(shift, "X")[0] == ("A1", 60, 90)

@@ -44,9 +44,42 @@ def test_each_command_takes_effect_and_survives_a_kill(rig, cli, folder):
     assert machine_of_x() != "A1"
 
 
+def test_added_and_cancelled_lots_survive_a_kill_and_go_into_the_next_schedule(rig, inline_cli, folder):
+    def run(*words):
+        done = inline_cli(*words)
+        assert done.returncode == 0, done.stderr
+        return done
+
+    (folder / "routes.csv").write_text("group,operation,process_minutes,qualified\nH,O1,25,A3\n")
+    rig.send([move(-5, "X", "arrive"), down(0, "A1", 100)])
+    worker = rig.start_worker(folder)
+    run("command", folder, "add", "R", "--group", "H", "--ship-date", "2026-03-02 06:20", *rig.flags)
+    run("command", folder, "cancel", "Y", *rig.flags)
+    rig.wait_until_idle()
+    assert places(rig.read("recovery-plan")[-1]) == {"X": ("A2", 10, 40), "R": ("A3", 0, 25)}
+    worker.kill()
+    rig.start_worker(folder)
+    rig.send([move(1, "R", "start", machine="A3")])
+
+    run("record", folder, "--out", "so-far", *rig.flags)
+    assert (
+        "R, due 2026-03-02 06:20: 6 minutes late"
+        in run("plan", "so-far", "so-far/events.jsonl", "--out", "next.csv").stdout
+    )
+    run("publish-schedule", folder, "next.csv", *rig.flags)
+    rig.wait_until_idle()
+    plan = rig.read("recovery-plan")[-1]
+    assert (plan["cause"], plan["total_delay_minutes"], rig.read("dead-letter")) == ("schedule", 0, [])
+    assert places(plan) == {"X": ("A2", 10, 40), "R": ("A3", 1, 26)}
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
+        ("add R", "add needs --group"),
+        ("ship X", "ship needs --ship-date"),
+        ("add R --group G --operation O9", "unknown operation 'O9'"),
+        ("hold X --until soon", "until"),
         ("pin X --machine A1", "pin needs --operation"),
         ("clear X --weight 2", "clear takes no --weight"),
         ("bar X --machine Z9", "unknown machine 'Z9'"),

@@ -11,6 +11,7 @@ from models.publication import digest, from_parts, has_digest, to_parts
 from models.recovery.problem import ClosedPeriod, Overlap
 from models.schedule import ConversionRule, Schedule, ScheduledStep
 from models.times import from_rfc3339, rfc3339
+from tests.agents.small_line import line_of, schedule_of
 from tests.conftest import CASES
 
 LINE = Line(
@@ -140,3 +141,32 @@ def test_a_published_schedule_keeps_its_routes_and_is_refused_with_a_cycle():
     assert (again.steps, again.parents) == (schedule.steps, schedule.parents)
     with pytest.raises(InputError, match="descends from itself"):
         from_parts(LINE, to_parts(LINE, Schedule(LINE, steps, parents={"K": ["L"], "L": ["K"]}), 0))
+
+
+def test_rows_at_one_operation_that_run_at_once_on_several_machines_are_parts_of_one_step():
+    line = line_of(
+        "A1", "B1 B2", "C1", windows=[Window("in", "O1", "O2", 50), Window("out", "O2", "O3", 50)], transfer=5
+    )
+    rows = [("A1", 0, 10), ("B1", 20, 60), ("B2", 30, 50), ("C1", 70, 80), ("B1", 90, 100), ("B2", 100, 110)]
+    schedule = schedule_of(line, *(("X", *row) for row in rows))
+    first, one, other, following, again, _ = route = schedule.routes["X"]
+    assert [len(schedule.parts(step)) for step in route] == [1, 2, 2, 1, 1, 1]
+    assert [schedule.before(step) for step in route] == [
+        [],
+        [first],
+        [first],
+        [one, other],
+        [following],
+        [again],
+    ]
+    assert [schedule.min_wait(step) for step in route] == [0, 5, 5, 5, 5, 0]
+    assert [(each.opening, each.closing) for each in schedule.windows("X")] == [
+        (first, one),
+        (other, following),
+    ]
+
+
+def test_a_line_that_resolves_overlaps_keeps_the_whole_transfer_time():
+    line = line_of("A1", "B1", transfer=5, overlaps="resolve")
+    schedule = schedule_of(line, ("X", "A1", 0, 30), ("X", "B1", 20, 40))
+    assert schedule.min_wait(schedule.steps[1]) == 5

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from models.errors import InputError
+from models.live.evidence.moves import take_move
 from models.live.projection.position import position_of
 from models.live.state import LineState
 from models.master.orders import add_lots, cancel_lot, is_cancelled, new_steps, set_ship_date
 from models.master.routes import NewLot
 from models.schedule import ScheduledStep
-from models.telemetry.events import LineCommand
+from models.telemetry.events import LineCommand, LotMove, Move
+from models.times import rfc3339
 
 _MOST_REMEMBERED = 16
 AMENDING = ("add", "ship", "cancel")
@@ -33,7 +35,11 @@ def refusal(state: LineState, command: LineCommand) -> str | None:
     waiting = waiting_steps(state, lot)
     if command.command == "pin":
         return _pin_refusal(state, command, waiting)
-    if command.command == "ship":
+    if command.command == "release":
+        return None if record is not None and record.holds else f"lot {lot} is not on hold"
+    if command.until is not None and command.until <= state.clock:
+        return f"the hold of lot {lot} would end at {rfc3339(command.until)}, which has passed"
+    if command.command in ("ship", "hold"):
         is_done = position_of(state, lot, route).done == len(route) and lot not in state.schedule.children
         return f"lot {lot} has finished its last step" if is_done else None
     if not waiting:
@@ -59,6 +65,9 @@ def take_command(state: LineState, command: LineCommand) -> bool:
     elif command.command == "cancel":
         cancel_lot(state, command.lot)
     record.commanded = [*record.commanded[1 - _MOST_REMEMBERED :], command]
+    if command.command == "hold" or command.command == "release":
+        _report(state, command, command.command)
+        return True
     if command.command == "pin":
         step = _pinned_step(command, waiting_steps(state, command.lot))
         command = replace(command, visit=step.visit if step else command.visit)
@@ -86,8 +95,11 @@ def allowed(step: ScheduledStep, commands: Sequence[LineCommand]) -> Mapping[str
     return process
 
 
-def weight_of(step: ScheduledStep, commands: Sequence[LineCommand]) -> float:
-    return next((command.weight for command in commands[::-1] if command.weight is not None), step.weight)
+def _report(state: LineState, command: LineCommand, move: Move) -> None:
+    """It counts as a lot move, so the floor's own reports can end the hold too."""
+    time = max(state.clock, state.lots[command.lot].newest)
+    reason = (command.note or f"held by {command.by}") if move == "hold" else None
+    take_move(state, LotMove(command.line, time, command.lot, None, move, reason=reason, until=command.until))
 
 
 def _add_refusal(state: LineState, command: LineCommand) -> str | None:
