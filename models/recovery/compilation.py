@@ -1,7 +1,9 @@
 """Compile the kernels before a solve's clock starts, on two cores where there are two."""
 
 import contextlib
+import os
 import pkgutil
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -39,10 +41,18 @@ def compile_together(*calls: KernelCall) -> None:
 
 def make_calls_backwards(claims: str, *names: str) -> None:
     """What the second process does."""
+    threading.Thread(target=_exit_with_parent, args=[claims], daemon=True).start()
     for name in reversed(names):
         if not _claim(claims, name):
             return
         pkgutil.resolve_name(name)()
+
+
+def _exit_with_parent(claims: str) -> None:
+    """The parent holds the pipe open for as long as it lives, and however it dies."""
+    os.read(0, 1)
+    shutil.rmtree(claims, ignore_errors=True)
+    os._exit(1)
 
 
 class _Compilation(event.Listener):
@@ -85,7 +95,7 @@ class _Compilation(event.Listener):
         self._cleanup.callback(self._end_second_process)
         self._second = subprocess.Popen(
             interpreter.command(_name(make_calls_backwards), self._claims, *map(_name, calls)),
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             env=interpreter.environment(),
@@ -94,7 +104,7 @@ class _Compilation(event.Listener):
     def _end_second_process(self) -> None:
         if self._second is not None:
             self._second.kill()
-            self._second.wait()
+            self._second.communicate()
             self._second = None
 
 

@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 from models.recovery.one_step import OPERATION
 from models.recovery.plan import LinePlan, StepAssignment, UnitUse
@@ -105,12 +105,23 @@ def _check_step(now: float, row: _Row) -> None:
         raise PlanError(f"{row} starts before it is ready")
 
 
+def _stages(route: Sequence[_Row]) -> list[list[_Row]]:
+    stages = [[route[0]]]
+    for row in route[1:]:
+        if row.step.beside:
+            stages[-1].append(row)
+        else:
+            stages.append([row])
+    return stages
+
+
 def _check_route(lot: RoutedLot, routes: Mapping[str, Sequence[_Row]]) -> None:
-    route = routes[lot.id]
-    if route[0].placed.start < lot.ready - TOLERANCE:
-        raise PlanError(f"{route[0]} starts before it is ready")
-    pairs = [(routes[parent][-1], route[0]) for parent in lot.after]
-    for before, row in (*pairs, *pairwise(route)):
+    stages = _stages(routes[lot.id])
+    for row in stages[0]:
+        if row.placed.start < lot.ready - TOLERANCE:
+            raise PlanError(f"{row} starts before it is ready")
+    parents = [row for parent in lot.after for row in _stages(routes[parent])[-1]]
+    for before, row in (pair for two in pairwise([parents, *stages]) for pair in product(*two)):
         if row.placed.start < before.placed.finish + row.step.min_wait - TOLERANCE:
             if row.placed.start < before.placed.finish:
                 raise PlanError(f"{row} starts before {before} finishes")

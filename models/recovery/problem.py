@@ -132,6 +132,8 @@ class Step:
     """The weighted delay that each minute past `ship_date` costs."""
     spread: float = 0.0
     """Its real finish may be this much sooner or later, so the search weighs its expected lateness."""
+    beside: bool = False
+    """It is another part of the step before it: it waits for what that does, and the next step for both."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +167,15 @@ class RoutedLot:
             last[step.operation] = step.visit or last.get(step.operation, 0) + 1
             keys.append((self.id, step.operation, last[step.operation]))
         return keys
+
+    def stages(self) -> list[list[int]]:
+        """The places of its steps, with the parts of one step together. Each waits for the last."""
+        stages: list[list[int]] = []
+        for place, step in enumerate(self.steps):
+            if not (step.beside and stages):
+                stages.append([])
+            stages[-1].append(place)
+        return stages
 
     def window_name(self, window: TimeWindow) -> str:
         if window.id is not None:

@@ -188,6 +188,7 @@ class _Step(_Record):
     ship_date: _Time | None = None
     ship_price: _Span = 0.0
     spread: _Span = 0.0
+    beside: _Flag = False
 
 
 class _TimeWindow(_Record):

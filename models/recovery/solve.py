@@ -17,7 +17,7 @@ from models.recovery.operation import solve as operation
 from models.recovery.options import STRATEGIES, SolveOptions
 from models.recovery.plan import LinePlan, Plan, better_of, rank
 from models.recovery.problem import LineProblem, Problem
-from models.recovery.validation import validate_problem
+from models.recovery.validation import validate_line, validate_problem
 
 __all__ = [
     "STRATEGIES",
@@ -56,6 +56,7 @@ def first_answer(
     """Like `solve`, but `auto` and `search` are one short round of the search and a cheap bound."""
     _check_request(strategy, options)
     if isinstance(problem, LineProblem):
+        validate_line(problem)
         return line.first_answer(problem, strategy, options)
     return _as_one_step(
         problem, options, lambda one, left: operation.first_answer(one, strategy, left, closer_bound)

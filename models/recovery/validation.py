@@ -172,11 +172,15 @@ def _route(
             if step.overlap is not None and step.overlap.machine not in machines:
                 raise _unknown("overlap.machine", step.overlap.machine)
             if step.min_wait < 0:
-                _overlapping_wait(
-                    step, [lot.steps[index - 1]] if index else [lots[p].steps[-1] for p in lot.after]
-                )
+                _overlapping_wait(step, _steps_before(lot, index, lots))
         except InputError as error:
             raise InputError(f"steps[{index}].{error}") from None
+
+
+def _steps_before(lot: RoutedLot, index: int, lots: Mapping[str, RoutedLot]) -> list[Step]:
+    if earlier := [stage for stage in lot.stages() if stage[-1] < index]:
+        return [lot.steps[part] for part in earlier[-1]]
+    return [lots[parent].steps[part] for parent in lot.after for part in lots[parent].stages()[-1]]
 
 
 def _overlapping_wait(step: Step, before: Sequence[Step]) -> None:

@@ -1,6 +1,7 @@
 """One thread's network, and the coolings that it runs."""
 
 import time
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +77,7 @@ class Annealer:
         self.net = copy_network(net)
         self.random = np.random.default_rng(seed)
         self.net.run["random"], self.net.run["work"] = self.random.integers(2**62), 0
+        self.stopped = False
         self._unit, self._weight = unit_of(net), _usual_weight(net)
         self._possible = {anneal.HOME: bool(net.steps["home"].any()), anneal.LIMIT: len(net.windows) > 0}
 
@@ -92,6 +94,8 @@ class Annealer:
         best = orders.orders_of(net)
         done, slices, work = 0.0, 0, int(min(_SLICE, budget.work / _LEAST_SLICES + 1))
         while seconds and budget.work and done < 1:
+            if self.stopped:
+                raise CancelledError
             temperature = unit * cooling.hot * (cooling.cold / cooling.hot) ** done
             price = cooling.first_move_price + done * (cooling.last_move_price - cooling.first_move_price)
             soft = temperature * np.array([price, price * _DISORDER_PRICE, cooling.load_price])

@@ -5,7 +5,7 @@ import numpy as np
 from models.recovery.line import orders
 from models.recovery.line.kernels.records import EPSILON, NONE, Network
 from models.recovery.line.network import Indexed
-from models.recovery.line.orders import Orders, Wanted
+from models.recovery.line.orders import Orders, Wish
 
 LATE_RESPONSE_MINUTES = 90.0
 
@@ -37,7 +37,7 @@ def move(indexed: Indexed, net: Network, response_minutes: float, holds: bool) -
     return orders.keep_windows(net, orders.arrange(net, wish, push_weight=0.0), holds)
 
 
-def evacuated(indexed: Indexed, net: Network, response_minutes: float) -> Wanted:
+def evacuated(indexed: Indexed, net: Network, response_minutes: float) -> Wish:
     """The planned places, but none for a step that is stranded on a failed machine."""
     wish = orders.wanted(indexed, {})
     steps = net.steps[: len(wish.starts)]

@@ -4,11 +4,10 @@ Those times give a bound on the delay, and prove that a window cannot be kept.
 """
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 from models.recovery.deadline import Deadline
-from models.recovery.line.graph import EPSILON, Graph, Node, Station, Window
+from models.recovery.line.graph import EPSILON, Graph, MachineNode, Node, WindowArc
 from models.recovery.plan import LinePlan
 from models.recovery.problem import LineProblem, StepKey
 
@@ -62,7 +61,7 @@ def unsavable(problem: LineProblem) -> dict[tuple[StepKey, str | None], str]:
     return causes
 
 
-def _least_overrun(graph: Graph, times: list[Soonest], window: Window) -> float:
+def _least_overrun(graph: Graph, times: list[Soonest], window: WindowArc) -> float:
     """The minutes by which every plan is past the window's limit."""
     wait = (
         times[window.closer].start
@@ -74,41 +73,51 @@ def _least_overrun(graph: Graph, times: list[Soonest], window: Window) -> float:
 
 def soonest_times(graph: Graph) -> list[Soonest]:
     """No plan starts or finishes a step sooner."""
-    free = _soonest_free(graph)
+    free = _SoonestFree(graph)
     times: list[Soonest] = []
-    for index, node in enumerate(graph.nodes):
+    for node in graph.nodes:
         ready = max([node.release, *(times[other].finish + node.step.min_wait for other in node.before)])
         start = finish = math.inf
         for name, minutes in node.step.process.items():
-            begins, ends = _first_run(graph.machines[name], max(ready, free[name][index]), minutes)
-            start, finish = min(start, begins), min(finish, ends)
+            if start > ready or finish > ready + minutes:
+                begins, ends = _first_run(
+                    graph.machines[name], max(ready, free.time(name, node, ready)), minutes
+                )
+                start, finish = min(start, begins), min(finish, ends)
         times.append(Soonest(start, finish, ready))
     return times
 
 
-def _soonest_free(graph: Graph) -> dict[str, dict[int, float]]:
-    """When each machine can be ready for each step: converted for it, or done with a quicker load."""
-    qualified: dict[str, list[tuple[int, Node]]] = defaultdict(list)
-    head_start: dict[str, float] = {}
-    for index, node in enumerate(graph.nodes):
-        for name in node.step.process:
-            qualified[name].append((index, node))
-        if overlap := node.step.overlap:
-            minutes = overlap.minutes if overlap.after is None else 0.0
-            head_start[overlap.machine] = max(minutes, head_start.get(overlap.machine, 0.0))
-    free = {}
-    for name, nodes in qualified.items():
-        machine = graph.machines[name]
-        if name in head_start:
-            free[name] = {index: machine.available - head_start[name] for index, _ in nodes}
-            continue
-        conversions = {index: graph.conversion(name, machine.tool, node) for index, node in nodes}
-        first_load = min(conversions[index] + node.step.process[name] for index, node in nodes)
-        free[name] = {index: machine.available + min(c, first_load) for index, c in conversions.items()}
-    return free
+class _SoonestFree:
+    """When a machine can be ready for a step: converted for it, or done with a quicker load."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._head_starts: dict[str, float] = {}
+        self._first_loads: dict[str, float] = {}
+        for node in graph.nodes:
+            if overlap := node.step.overlap:
+                minutes = overlap.minutes if overlap.after is None else 0.0
+                self._head_starts[overlap.machine] = max(minutes, self._head_starts.get(overlap.machine, 0.0))
+
+    def time(self, name: str, node: Node, ready: float) -> float:
+        """Any time up to `ready` stands for `ready`."""
+        graph, machine = self._graph, self._graph.machines[name]
+        if name in self._head_starts:
+            return machine.available - self._head_starts[name]
+        conversion = graph.conversion(name, machine.tool, node)
+        if not conversion or machine.available + conversion <= ready:
+            return machine.available
+        if name not in self._first_loads:
+            self._first_loads[name] = min(
+                graph.conversion(name, machine.tool, other) + other.step.process[name]
+                for other in graph.nodes
+                if name in other.step.process
+            )
+        return machine.available + min(conversion, self._first_loads[name])
 
 
-def _first_run(machine: Station, start: float, minutes: float) -> tuple[float, float]:
+def _first_run(machine: MachineNode, start: float, minutes: float) -> tuple[float, float]:
     """The start and finish of the first run that the machine's closed periods allow."""
     finish = start + minutes
     for period in machine.closed:
@@ -173,7 +182,7 @@ def _held_finishes(graph: Graph, times: list[Soonest]) -> list[float]:
     return finishes
 
 
-def _cause(graph: Graph, times: list[Soonest], window: Window) -> str:
+def _cause(graph: Graph, times: list[Soonest], window: WindowArc) -> str:
     if window.opener is not None:
         wait = _least_wait(graph, window.opener, window.closer)
         return f"the steps and waits inside its window take {wait:g} minutes, and it allows {window.limit:g}"

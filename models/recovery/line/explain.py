@@ -18,7 +18,17 @@ class Explainer:
         self._finish_if_waiting = waiting["finish"].tolist()
         self._broken_if_waiting = waiting["broken"].tolist()
         self._line, self._links = line, line.links
+        self._named: dict[tuple[str, str], set[str]] = {}
+        """By lot and operation: the lots that its reasons name."""
         self._openers, self._closers = net.windows["opener"].tolist(), net.windows["closer"].tolist()
+
+    def reasons(self, held: dict[int, str | None]) -> dict[int, str | None]:
+        """For each of these steps. One that is late waits for a fact, so it may name another lot first."""
+        rows = self._rows
+        late = {n for n in held if rows[n].start > rows[n].planned and not self._line.is_moved(n)}
+        return {
+            number: self._reason(number, held[number]) for number in sorted(held, key=lambda n: n not in late)
+        }
 
     def held_for(self, number: int) -> str | None:
         """The window that makes its load start later than it could, and later than planned."""
@@ -39,7 +49,7 @@ class Explainer:
         tightest = max(windows, key=lambda window: rows[self._closers[window]].start - limits[window])
         return self._indexed.window_name(tightest)
 
-    def reason(self, number: int, held_for: str | None) -> str | None:
+    def _reason(self, number: int, held_for: str | None) -> str | None:
         """None if the step keeps its planned place, or had none."""
         row = self._rows[number]
         if self._line.is_moved(number):
@@ -102,7 +112,7 @@ class Explainer:
             return f"{name} is closed"
         last = max(load, key=self._line.ready)
         if self._line.ready(last) >= start:
-            return f"it waits to share a load with lot {self._lot(last)}"
+            return f"it waits to share a load with lot {self._name(number, last)}"
         if self._line.earliest(load) < start:
             return self._shared_load(number) or "it is timed with the steps that follow it"
         if (wait := self._line.unit_wait(load)) and wait.until >= start:
@@ -114,8 +124,8 @@ class Explainer:
         if self._lot(previous) == self._lot(number):
             return "it waits for its own earlier step"
         if self._is_guest(previous) or rows[previous].planned > row.planned:
-            return f"it makes room for lot {self._lot(previous)}"
-        return f"it waits for lot {self._lot(previous)}"
+            return f"it makes room for lot {self._name(number, previous)}"
+        return f"it waits for lot {self._name(number, previous)}"
 
     def _why_sooner(self, number: int) -> str:
         rows, row = self._rows, self._rows[number]
@@ -138,8 +148,8 @@ class Explainer:
             return "it leaves more room in its window"
         if freed := self._frees_unit(number, finish):
             return freed
-        if row.next != NONE and self._lot(row.next) != self._lot(number):
-            return f"it makes room for lot {self._lot(row.next)}"
+        if row.next != NONE and self._may_name(number, row.next):
+            return f"it makes room for lot {self._name(number, row.next)}"
         return "starting it as planned would hold up other steps"
 
     def _why_no_unit(self, number: int, wait: UnitWait) -> str:
@@ -148,7 +158,7 @@ class Explainer:
             return f"{self._indexed.machine_ids[self._rows[number].machine]} waits for {pool} to convert it"
         if wait.holder == NONE or self._lot(wait.holder) == self._lot(number):
             return f"it waits for {pool}"
-        return f"it waits for {pool}, which lot {self._lot(wait.holder)} has"
+        return f"it waits for {pool}, which lot {self._name(number, wait.holder)} has"
 
     def _frees_unit(self, number: int, planned_finish: float) -> str | None:
         """If the next lot to need one of its pools takes it before this step was to be done."""
@@ -159,10 +169,10 @@ class Explainer:
                 later["takes"]
                 and not use["converts"]
                 and row.finish - SAME_MINUTES <= later["begin"] < planned_finish
+                and self._may_name(number, later["step"])
             ):
-                pool, lot = self._indexed.problem.resources[use["pool"] - 1].id, self._lot(later["step"])
-                if lot != self._lot(number):
-                    return f"it frees {pool} for lot {lot}"
+                pool = self._indexed.problem.resources[use["pool"] - 1].id
+                return f"it frees {pool} for lot {self._name(number, later['step'])}"
         return None
 
     def _down_until(self, head: int) -> float:
@@ -189,22 +199,39 @@ class Explainer:
     def _shared_load(self, number: int) -> str | None:
         row = self._rows[number]
         for member in self._line.load(number):
-            if (self._rows[member].home, self._rows[member].planned) != (row.home, row.planned):
-                return f"it shares a load with lot {self._lot(member)}"
+            if (self._rows[member].home, self._rows[member].planned) != (
+                row.home,
+                row.planned,
+            ) and self._may_name(number, member):
+                return f"it shares a load with lot {self._name(number, member)}"
         return None
 
     def _in_place_of(self, number: int, minutes: float) -> str | None:
         """The other lot that now takes most of this step's planned place."""
-        row, most, found = self._rows[number], SAME_MINUTES, None
+        row, most, found = self._rows[number], SAME_MINUTES, NONE
         for other in self._line.queue(row.home):
             taker = self._rows[other]
             if taker.start >= row.planned + minutes:
                 break
             taken = min(taker.finish, row.planned + minutes) - max(taker.start, row.planned)
             as_planned = not self._is_guest(other) and abs(taker.start - taker.planned) <= SAME_MINUTES
-            if taken > most and not as_planned and self._lot(other) != self._lot(number):
-                most, found = taken, self._lot(other)
-        return found
+            if taken > most and not as_planned and self._may_name(number, other):
+                most, found = taken, other
+        return self._name(number, found) if found else None
+
+    def _may_name(self, number: int, other: int) -> bool:
+        """Not if the other lot's reasons at this operation lead back to this one."""
+        lot, operation, _ = self._indexed.keys[number - 1]
+        seen, unseen = set(), [self._lot(other)]
+        while unseen and lot not in seen:
+            if (named := unseen.pop()) not in seen:
+                seen.add(named)
+                unseen += self._named.get((named, operation), ())
+        return lot not in seen
+
+    def _name(self, number: int, other: int) -> str:
+        self._named.setdefault(self._indexed.keys[number - 1][:2], set()).add(self._lot(other))
+        return self._lot(other)
 
     def _lot(self, number: int) -> str:
         return self._indexed.keys[number - 1][0]

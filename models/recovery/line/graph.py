@@ -28,7 +28,7 @@ class Node:
     weight: float
     group: str | None
     before: list[int]
-    """The step before it, or its parents' last steps."""
+    """The parts of the step before it, or of its parents' last steps."""
     short_of: str | None = None
     """The resource that sets its `release`."""
 
@@ -37,7 +37,7 @@ class Node:
         return self.step.operation, self.group if self.step.recipe is None else self.step.recipe
 
 
-class Window(NamedTuple):
+class WindowArc(NamedTuple):
     name: str | None
     opener: int | None
     """None for a window that is open already. Its limit then counts from now."""
@@ -45,7 +45,7 @@ class Window(NamedTuple):
     limit: float
 
 
-class Station(NamedTuple):
+class MachineNode(NamedTuple):
     """A machine."""
 
     available: float
@@ -66,7 +66,7 @@ class Graph:
     def __init__(self, problem: LineProblem) -> None:
         self.now = problem.now
         self.nodes: list[Node] = []
-        self.windows: list[Window] = []
+        self.windows: list[WindowArc] = []
         self._add_lots(problem)
         self.index = {node.key: index for index, node in enumerate(self.nodes)}
         self.machines = self._machines(problem)
@@ -88,8 +88,11 @@ class Graph:
         first: dict[str, int] = {}
         for name in TopologicalSorter({lot.id: lot.after for lot in problem.lots}).static_order():
             lot, first[name] = lots[name], len(self.nodes)
-            before = [first[parent] + len(lots[parent].steps) - 1 for parent in lot.after]
+            before: list[int] = []
+            parts = [first[parent] + part for parent in lot.after for part in lots[parent].stages()[-1]]
             for key, step in zip(lot.step_keys(), lot.steps, strict=True):
+                if not (step.beside and len(self.nodes) > first[name]):
+                    before, parts = parts, []
                 release = max(lot.ready, now, now if step.ready is None else step.ready) - now
                 short_of = None
                 for pool, amount in Counter(step.resources).items() if step.resources else ():
@@ -99,17 +102,17 @@ class Graph:
                 weight = lot.weight if step.weight is None else step.weight
                 group = step.group or lot.group
                 self.nodes.append(Node(key, step, release, due, weight, group, before, short_of))
-                before = [len(self.nodes) - 1]
+                parts.append(len(self.nodes) - 1)
                 if step.latest_start is not None:
-                    self.windows.append(Window(step.open_window, None, before[0], step.latest_start - now))
+                    self.windows.append(WindowArc(step.open_window, None, parts[-1], step.latest_start - now))
             for window in lot.windows:
                 opener, closer = (
                     first[window.from_lot or name] + window.from_step,
                     first[name] + window.to_step,
                 )
-                self.windows.append(Window(lot.window_name(window), opener, closer, window.max_minutes))
+                self.windows.append(WindowArc(lot.window_name(window), opener, closer, window.max_minutes))
 
-    def _machines(self, problem: LineProblem) -> Mapping[str, Station]:
+    def _machines(self, problem: LineProblem) -> Mapping[str, MachineNode]:
         now = problem.now
         first_planned: dict[str, float] = {}
         for node in self.nodes:
@@ -121,7 +124,7 @@ class Graph:
                 ClosedPeriod(p.start - now, p.until - now, p.pause) for p in machine.closed if p.until > now
             ]
             late = machine.available_at > max(now, first_planned.get(machine.id, math.inf)) + EPSILON
-            machines[machine.id] = Station(
+            machines[machine.id] = MachineNode(
                 available=max(
                     0.0, machine.available_at - now, _free(machine.places_free_at, machine.places) - now
                 ),

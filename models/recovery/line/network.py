@@ -225,16 +225,26 @@ def _fill_heads(steps: Records, indexed: Indexed, conversions: _Conversions) -> 
 
 
 def _options(steps: Records, indexed: Indexed, conversions: _Conversions) -> Records:
-    rows, ends = [(0.0, NONE, 0)], [1]
+    minutes, heads, rows, ends = [0.0], [NONE], [0], [1]
+    alike: dict[tuple[str | None, ...], tuple[list[int], list[int]]] = {}
     for lot, step in indexed.steps:
         group = lot.group if step.group is None else step.group
-        for machine, minutes in step.process.items():
-            row = conversions.row(machine, step.operation, group)
-            for head in indexed.heads[machine]:
-                rows.append((minutes, head, row))
+        if (kind := (step.operation, group, *step.process)) not in alike:
+            places = [(machine, head) for machine in step.process for head in indexed.heads[machine]]
+            tables = [conversions.row(machine, step.operation, group) for machine, _ in places]
+            alike[kind] = [head for _, head in places], tables
+        own_heads, own_rows = alike[kind]
+        if len(own_heads) == len(step.process):
+            minutes += step.process.values()
+        else:
+            minutes += [step.process[indexed.machine_ids[head]] for head in own_heads]
+        heads += own_heads
+        rows += own_rows
         ends.append(len(rows))
     steps["options"][1 : len(ends)], steps["options_end"][1 : len(ends)] = ends[:-1], ends[1:]
-    return np.array(rows, records.OPTION)
+    options = np.zeros(len(rows), records.OPTION)
+    options["minutes"], options["machine"], options["conversions"] = minutes, heads, rows
+    return options
 
 
 def _ties(steps: Records, indexed: Indexed) -> tuple[Records, records.Indices]:
@@ -248,13 +258,22 @@ def _ties(steps: Records, indexed: Indexed) -> tuple[Records, records.Indices]:
     steps["before"][1 : count + 1], steps["after"][1 : count + 1] = range(count), range(2, count + 2)
     steps["before"][list(first.values())] = steps["after"][list(last.values())] = NONE
     lists: dict[int, list[list[int]]] = defaultdict(lambda: [[], [], [], []])
-    for lot in indexed.problem.lots:
-        steps["release"][first[lot.id]] = max(
-            steps["release"][first[lot.id]], lot.ready - indexed.problem.now
-        )
-        for parent in lot.after:
-            lists[first[lot.id]][0].append(last[parent])
-            lists[last[parent]][1].append(first[lot.id])
+    lots = {lot.id: lot for lot in indexed.problem.lots}
+    before, after, release = steps["before"], steps["after"], steps["release"]
+    for lot in lots.values():
+        stages = [[first[lot.id] + part for part in stage] for stage in lot.stages()]
+        for number in stages[0]:
+            release[number] = max(release[number], lot.ready - indexed.problem.now)
+        parents = [first[parent] + part for parent in lot.after for part in lots[parent].stages()[-1]]
+        for earlier, later in pairwise([parents, *stages]):
+            # A step in several parts cuts the route in pieces, which are tied as parents and children are.
+            if earlier is parents or len(earlier) > 1 or len(later) > 1:
+                for child in later:
+                    after[before[child]] = before[child] = NONE
+                    if earlier:
+                        lists[child][0] += earlier
+                for parent in earlier:
+                    lists[parent][1] += later
     rows = []
     for index, (lot, window) in enumerate(indexed.windows):
         opener, closer = first[window.from_lot or lot.id] + window.from_step, first[lot.id] + window.to_step

@@ -22,6 +22,10 @@ from models.recovery.problem import Slot, StepKey
 
 _NO_PUSHING = 1e3
 """A step with no place takes a gap that fits it before one that does not."""
+_MANY_STEPS = 2_000
+"""Beyond this, to try each window in turn would take too long, so one sweep gives up those that clash."""
+_FILLED_AT_ONCE = 500
+"""Between these, Python can heed a signal."""
 _APART = 1e-5
 """Minutes between the turns of two steps that a route puts in order."""
 
@@ -51,7 +55,7 @@ class Orders(NamedTuple):
     rank: Rank
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     """Orders that have not been timed."""
 
     places: Records
@@ -69,13 +73,16 @@ def orders_of(net: Network) -> Orders:
 
 def put(net: Network, orders: Orders) -> None:
     if not setup.load(net, orders.places, orders.seats, orders.limits):
-        keep_windows(net, Layout(orders.places, orders.seats))
+        keep_windows(net, Arrangement(orders.places, orders.seats))
 
 
-def keep_windows(net: Network, layout: Layout, holds: bool = True) -> Orders:
+def keep_windows(net: Network, layout: Arrangement, holds: bool = True) -> Orders:
     """Time these orders, and keep as many windows as they can."""
     most = np.ascontiguousarray(net.windows["most"])
-    if not (holds and setup.load(net, *layout, most) and not net.totals[CURRENT]["broken"]):
+    net.run["yields"] = sweeps = len(layout.places) > _MANY_STEPS
+    kept = holds and setup.load(net, *layout, most) and (sweeps or not net.totals[CURRENT]["broken"])
+    net.run["yields"] = False
+    if not kept:
         timed = setup.load(net, *layout, np.full(len(most), np.inf))
         assert timed, "orders made from start times cannot deadlock"
     if holds:
@@ -85,10 +92,15 @@ def keep_windows(net: Network, layout: Layout, holds: bool = True) -> Orders:
 
 def tighten(net: Network) -> None:
     in_time = np.argsort(net.steps["start"][net.windows["closer"]], kind="stable").astype(np.uint32)
-    setup.tighten(net, in_time, bool(net.run["margin_price"][0]))
+    setup.tighten(net, in_time, bool(net.run["margin_price"][0]), allowance(net))
 
 
-class Wanted(NamedTuple):
+def allowance(net: Network) -> int:
+    """The work of one pass of trials over the line. Each may time all of it, so they need a limit."""
+    return 600_000 + 30 * int(net.run["steps"][0])
+
+
+class Wish(NamedTuple):
     """By step: where and about when it should run."""
 
     options: Indices
@@ -98,7 +110,7 @@ class Wanted(NamedTuple):
     """Decides among steps that start together."""
 
 
-def wanted(indexed: Indexed, slots: Mapping[StepKey, Slot]) -> Wanted:
+def wanted(indexed: Indexed, slots: Mapping[StepKey, Slot]) -> Wish:
     """From each step's slot, or else its planned one."""
     options, starts = [NONE], [-np.inf]
     for key, (_, step), choices in zip(indexed.keys, indexed.steps, indexed.options, strict=True):
@@ -109,10 +121,10 @@ def wanted(indexed: Indexed, slots: Mapping[StepKey, Slot]) -> Wanted:
         starts.append(-np.inf if slot is None else slot.start - indexed.problem.now)
     listed = np.zeros(len(options), np.uint32)
     listed[[indexed.number.get(key, NONE) for key in slots]] = np.arange(1, len(slots) + 1)
-    return Wanted(np.array(options, np.uint32), np.array(starts), listed)
+    return Wish(np.array(options, np.uint32), np.array(starts), listed)
 
 
-def arrange(net: Network, wish: Wanted, push_weight: float = _NO_PUSHING) -> Layout:
+def arrange(net: Network, wish: Wish, push_weight: float = _NO_PUSHING) -> Arrangement:
     """Orders that follow the starts. A step with no option goes where it finishes first, from its start."""
     options, starts = stations.choose_places(net, wish.options, wish.starts), wish.starts.copy()
     homeless = np.flatnonzero(options == NONE)[1:].astype(np.uint32)
@@ -120,15 +132,17 @@ def arrange(net: Network, wish: Wanted, push_weight: float = _NO_PUSHING) -> Lay
         turns = _turns(net, np.maximum(starts, net.steps["release"][: len(starts)]))
         homeless = homeless[np.argsort(turns[homeless], kind="stable")]
         placed, _ = _in_order(net, wish._replace(options=options))
-        setup.fill(net, placed, homeless, starts[homeless], push_weight)
+        for first in range(0, len(homeless), _FILLED_AT_ONCE):
+            some = homeless[first : first + _FILLED_AT_ONCE]
+            setup.fill(net, placed[:0] if first else placed, some, starts[some], push_weight)
         options[homeless], starts[homeless] = net.steps["option"][homeless], net.steps["order"][homeless]
-    places, ranks = _in_order(net, Wanted(options, _turns(net, starts), wish.listed))
+    places, ranks = _in_order(net, Wish(options, _turns(net, starts), wish.listed))
     starts = np.round(places["start"], 6)
     if net.run["pools"][0] and net.steps["floor"].max() > -np.inf:
         starts = _starts_with_no_pools(
             net, places
         )  # a floor gives a tool to the lot that is ready for it first
-    return Layout(places, pools.seats(net, places, starts, ranks))
+    return Arrangement(places, pools.seats(net, places, starts, ranks))
 
 
 def _starts_with_no_pools(net: Network, places: Records) -> Floats:
@@ -149,7 +163,7 @@ def _turns(net: Network, starts: Floats) -> Floats:
     return np.array(turns)
 
 
-def _in_order(net: Network, wish: Wanted) -> tuple[Records, Indices]:
+def _in_order(net: Network, wish: Wish) -> tuple[Records, Indices]:
     """Places, and a rank for each step that rises along every machine and route.
 
     Steps that have one turn on one machine share a load if they can.

@@ -55,7 +55,12 @@ def search(net: Network, start: Orders, budget: Budget, seed: int, runs: int, th
             found = [stage(run, best, share) for run in annealers]
         else:
             with ThreadPoolExecutor(threads) as pool:
-                found = list(pool.map(lambda run: stage(run, best, share), annealers))
+                try:
+                    found = list(pool.map(lambda run: stage(run, best, share), annealers))
+                except BaseException:  # such as Ctrl-C, which only this thread sees
+                    for run in annealers:
+                        run.stopped = True
+                    raise
         return min([best, *found], key=lambda one: one.rank)
 
     best = side_by_side(_first, start, left().share(_FIRST_SHARE))
@@ -67,7 +72,7 @@ def search(net: Network, start: Orders, budget: Budget, seed: int, runs: int, th
             lambda run, _, share: _cycle(run, best, share, start), best, left().share(_EXPLORE_SHARE)
         )
     best = side_by_side(_cycle, best, left().share(_REFINE_SHARE if calms else 1.0))
-    return side_by_side(_calm, rejoin(net, best), left()) if calms else best
+    return side_by_side(_calm, rejoin(net, best, budget.deadline), left()) if calms else best
 
 
 def _first(run: Annealer, start: Orders, budget: Budget) -> Orders:

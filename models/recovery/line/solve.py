@@ -22,7 +22,7 @@ from models.recovery.line.writer import Writer
 from models.recovery.options import SolveOptions
 from models.recovery.plan import LinePlan, SolverReport, rank
 from models.recovery.problem import ClosedPeriod, LineProblem, Machine, RoutedLot, Slot, Step, StepKey
-from models.recovery.validation import validate_line
+from models.recovery.validation import check_references, validate_line
 
 Slots = Mapping[StepKey, Slot]
 
@@ -53,7 +53,10 @@ def solve(problem: LineProblem, strategy: str, options: SolveOptions) -> LinePla
 def first_answer(
     problem: LineProblem, strategy: str, options: SolveOptions, starts: Sequence[Slots] = ()
 ) -> LinePlan:
-    """A short search from the best of `starts`. The baselines stand for a floor that makes no holds."""
+    """A short search from the best of `starts`. The baselines stand for a floor that makes no holds.
+
+    Each field is taken to be valid on its own.
+    """
     compile_together(*KERNEL_CALLS)
     return _plan(problem, strategy, options, starts, quick=strategy != "mip")
 
@@ -96,11 +99,12 @@ def _plan(
     problem: LineProblem, strategy: str, options: SolveOptions, starts: Sequence[Slots], quick: bool
 ) -> LinePlan:
     began = time.perf_counter()
-    validate_line(problem)
+    (check_references if quick else validate_line)(problem)
     indexed, net = build_network(problem, options)
     optimises = strategy in ("auto", "search", "mip")
     writer, waiting = _wait(indexed, net, holds=optimises or not quick)
-    report = SolverReport(strategy, "feasible", None, 0.0)
+    maker = {"auto": "search", "mip": "search" if starts else "wait"}.get(strategy, strategy)
+    report = SolverReport(strategy, "feasible", None, 0.0, found_by=maker)
     if strategy in _RESPONSE_MINUTES:
         baselines.move(indexed, net, _RESPONSE_MINUTES[strategy], holds=not quick)
     if not optimises or not indexed.steps:
@@ -108,7 +112,7 @@ def _plan(
 
     def settled(found: Orders) -> LinePlan:
         net.steps["floor"] = -np.inf
-        settle(net, found, _SETTLING_WORK * len(indexed.steps))
+        settle(net, found, _SETTLING_WORK * min(len(indexed.steps), _MOST_COUNTED_STEPS))
         return writer.plan(net, report)
 
     def retime(slots: Slots) -> LinePlan:
@@ -120,14 +124,14 @@ def _plan(
     deadline = _deadline(options, began)
     if strategy != "mip":
         with_mip = strategy == "auto" and not quick and deadline.left * _MIP_SHARE > _MIP_START_SECONDS
+        with_mip &= not net.run["pools"][0]  # it leaves them out, so it seldom gains there
         best = _search(net, best, options, deadline.share(1 - _MIP_SHARE * with_mip), quick)
     plan = settled(best)
     proven = bound.is_unbeatable(problem, plan)
     if strategy != "search" and not quick and not proven and deadline.left > _MIP_START_SECONDS:
         until = Deadline(deadline.at - _MIP_END_SECONDS)
         mip = improve_with_mip(problem, plan, options, until, retime, alone=strategy == "mip")
-        report = replace(report, lower_bound_minutes=mip.bound, backend="+".join(mip.backends) or None)
-        plan, proven = replace(mip.plan, solver=report), mip.proven
+        plan, proven = mip.plan, mip.proven
     return _finished(_with_proofs(problem, plan, proven), began)
 
 

@@ -28,6 +28,8 @@ class Writer:
         indexed, line = self.indexed, Timeline(net)
         rows, explainer = line.rows, Explainer(indexed, net, line, self.waiting, self.failed)
         units = units_held(indexed, net, line, self._time)
+        held = {number: explainer.held_for(number) for number in range(1, len(indexed.steps) + 1)}
+        reasons = explainer.reasons(held)
         placed: dict[int, StepAssignment] = {}
         total = weighted = ship_cost = 0.0
         for machine in indexed.problem.machines:
@@ -48,18 +50,16 @@ class Writer:
                 total, weighted = total + delay, weighted + row.weight * delay
                 if step.ship_date is not None:
                     ship_cost += step.ship_price * max(0.0, round(finish - step.ship_date, 6))
-                held_for = explainer.held_for(number)
-                reason = explainer.reason(number, held_for)
                 placed[number] = StepAssignment(
                     lot,
                     machine.id,
                     start,
                     finish,
                     delay,
-                    reason,
+                    reasons[number],
                     operation=operation,
                     visit=visit,
-                    held_for=held_for,
+                    held_for=held[number],
                     place=row.machine - heads[0] + 1 if machine.places > 1 else None,
                     units=units.get(number, ()),
                 )
@@ -79,6 +79,8 @@ class Writer:
 
     def _time(self, minutes: float) -> float:
         time = self.indexed.problem.now + minutes
+        if time.is_integer():
+            return time
         plain = round(time, 6)
         return (
             round(time, 4)

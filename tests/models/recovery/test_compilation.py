@@ -1,6 +1,7 @@
 """Compiling on two cores, with progress, on kernels small enough to compile in a moment."""
 
 import os
+import select
 import subprocess
 import sys
 
@@ -26,8 +27,14 @@ def first():
         if Path("begun").exists():
             break
         time.sleep(0.1)
+    if os.environ.get("KILLED"):
+        os.kill(os.getpid(), 9)
 
 def last():
+    if os.environ.get("KILLED"):
+        os.open("alive", os.O_WRONLY)
+        Path("begun").touch()
+        time.sleep(60)
     Path("begun").touch()
     if os.environ.get("CRASH") and os.environ["PARENT"] != str(os.getpid()):
         os._exit(139)
@@ -75,3 +82,14 @@ def test_a_second_process_compiles_the_last_kernels_and_only_the_first_run_says_
 @pytest.mark.parametrize(("cores", "crash"), [(1, ""), (2, "yes")])
 def test_without_a_second_process_this_one_compiles_all(run, cores, crash):
     assert run(cores, CRASH=crash)[0] == ["compiled", "compiled"]
+
+
+def test_a_first_compilation_that_is_killed_leaves_no_second_process(run, tmp_path):
+    """The second process holds a pipe open for as long as it lives, and would live for a minute."""
+    os.mkfifo(tmp_path / "alive")
+    alive = os.open(tmp_path / "alive", os.O_RDONLY | os.O_NONBLOCK)
+    with pytest.raises(subprocess.CalledProcessError):
+        run(cores=2, KILLED="yes")
+    assert select.select([alive], [], [], 20)[0]
+    assert os.read(alive, 1) == b""
+    os.close(alive)

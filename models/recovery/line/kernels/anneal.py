@@ -169,7 +169,11 @@ def _waits_for(net: Network, index: int) -> int:
     steps = net.steps
     step = steps[index]
     if ready_time(net, index) >= step.start - EPSILON:
-        return step.before if step.parents == step.children else net.links[step.parents]
+        last = step.before
+        for link in range(step.parents, step.children):
+            if steps[net.links[link]].finish > steps[last].finish:
+                last = net.links[link]
+        return last
     if step.hold >= step.finish - EPSILON:
         return net.windows[net.links[step.opens]].closer
     member = leader(net, index)

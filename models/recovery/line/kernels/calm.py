@@ -9,6 +9,7 @@ from models.recovery.line.kernels.places import has_room, last_of_load, link, op
 from models.recovery.line.kernels.pointers import opened
 from models.recovery.line.kernels.pools import seat_load
 from models.recovery.line.kernels.records import CURRENT, EPSILON, KEPT, NO, NONE, YES, Indices, Network
+from models.recovery.line.kernels.returns import may_return, return_together
 from models.recovery.line.kernels.timetable import ready_time, retime, set_limit
 
 _MARGIN_SHARES = (1.0, 0.5, 0.25)
@@ -17,7 +18,10 @@ _MARGIN_SHARES = (1.0, 0.5, 0.25)
 
 @entry
 def restore_places(network: Network, work: int) -> None:
-    """Try each changed step at every place on its planned machine, until none gains or the work is spent."""
+    """Try each changed step at every place on its planned machine, and moved steps in sets.
+
+    It ends when none gains, or when the work is spent.
+    """
     net = opened(network)
     steps, run = net.steps, net.run[0]
     end, gained = run.work + work, True
@@ -27,7 +31,11 @@ def restore_places(network: Network, work: int) -> None:
             step = steps[index]
             changed = step.machine != step.home or step.disorder or steps[step.next].disorder
             if step.home and run.work < end and (changed or _in_new_load(net, uint32(index))):
-                gained |= _restore_place(net, uint32(index))
+                gained |= _restore_place(net, uint32(index), end)
+        if not gained:
+            for index in range(1, run.steps + 1):
+                if run.work < end and may_return(net, uint32(index)):
+                    gained |= return_together(net, uint32(index))
 
 
 @inlined
@@ -37,12 +45,12 @@ def _in_new_load(net: Network, index: int) -> bool:
 
 
 @single_use
-def _restore_place(net: Network, index: int) -> bool:
+def _restore_place(net: Network, index: int, end: int) -> bool:
     steps = net.steps
     step = steps[index]
     option = option_on(net, index, step.home)
     previous, ready = step.home, ready_time(net, index)
-    while option != NONE:
+    while option != NONE and net.run[0].work < end:
         following = steps[previous].next if steps[previous].next != index else step.next
         if following == NONE or steps[following].finish > min(ready, steps[step.before].start):
             for joins in (YES, NO):
@@ -71,10 +79,14 @@ def _try_place(net: Network, index: int, option: int, previous: int, joins: bool
 
 
 @entry
-def restore_times(network: Network, latest_first: Indices, reorder: bool) -> None:
-    """A step goes back to its planned time if that is free. One that is early waits for as much as is."""
+def restore_times(network: Network, latest_first: Indices, reorder: bool, work: int) -> None:
+    """A step goes back to its planned time if that is free. One that is early waits for as much as is.
+
+    `work` limits all but the first of these, which is cheap.
+    """
     net = opened(network)
-    steps = net.steps
+    steps, run = net.steps, net.run[0]
+    end = run.work + work
     for index in latest_first:
         if steps[index].start >= steps[index].planned - EPSILON:
             steps[index].floor = steps[index].planned
@@ -82,6 +94,8 @@ def restore_times(network: Network, latest_first: Indices, reorder: bool) -> Non
         step = steps[index]
         if step.start < step.planned - EPSILON:
             _try_floor(net, index, step.planned)
+        if run.work >= end:
+            continue
         as_planned = (
             not is_moved(steps, step.machine, step.home) and abs(step.start - step.planned) <= EPSILON
         )
@@ -89,8 +103,9 @@ def restore_times(network: Network, latest_first: Indices, reorder: bool) -> Non
             _try_planned_slot(net, index)
         if step.start < step.planned - EPSILON:
             _start_later(net, index)
-    if net.run[0].margin:
-        for index in latest_first:
+    end = run.work + work
+    for index in latest_first:
+        if run.margin and run.work < end:
             for link_ in range(steps[index].opens, steps[index].closes):
                 _add_margin(net, net.links[link_])
 

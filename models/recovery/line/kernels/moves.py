@@ -6,10 +6,11 @@ from models.recovery.jit import inlined, inner, int64, single_use, uint32
 from models.recovery.line.kernels.agenda import leader
 from models.recovery.line.kernels.places import (
     below,
-    has_room,
+    count_walk,
     last_of_load,
     link,
     option_on,
+    place_as_planned,
     place_best,
     place_near,
     take_turn,
@@ -159,9 +160,10 @@ def reinsert_lot(net: Network, index: int) -> bool:
 def step_near(net: Network, machine: int, time: float) -> int:
     """The step on a machine that runs at this time or next, or else its last."""
     steps = net.steps
-    index = steps[machine].next
+    index, walked = steps[machine].next, 0
     while index != NONE and steps[index].finish <= time and steps[index].next != NONE:
-        index = steps[index].next
+        index, walked = steps[index].next, walked + 1
+    count_walk(net, walked)
     while steps[steps[index].next].joins and uniform(net) < _DEEPER:
         index = steps[index].next
     return index
@@ -332,21 +334,11 @@ def send_home(net: Network, index: int) -> bool:
     if option == NONE:
         return False
     unlink(net, index)
-    ready, previous = ready_time(net, index), step.home
+    ready = ready_time(net, index)
     if uniform(net) < _EITHER:
         place_near(net, index, option, max(ready, step.start), ready, uniform(net) < _JOIN)
-        return not _stayed(net, index)
-    while steps[previous].next != NONE:
-        following = steps[previous].next
-        later = steps[following]
-        if not later.joins:
-            if later.planned == step.planned and has_room(net, following, index):
-                link(net, index, option, last_of_load(net, following), YES, ready)
-                return not _stayed(net, index)
-            if later.planned > step.planned and later.finish > ready:
-                break
-        previous = following
-    link(net, index, option, previous, NO, ready)
+    else:
+        place_as_planned(net, index, option, ready)
     return not _stayed(net, index)
 
 

@@ -15,6 +15,8 @@ _USABLE_SLACK = 0.5
 """The share of another step's time before it is due that counts as free, since those behind it move too."""
 _AWAY = 0.5
 """Added to the noise on any machine but the planned one."""
+_SHORT_WALK, _STEPS_A_WORK = 64, 4
+"""Walking down a longer queue than this counts as work."""
 _LOAD_SAVING = 0.3
 """The share of its process time that a step is credited for taking no load of its own."""
 
@@ -31,6 +33,11 @@ def uniform(net: Network) -> float:
 @inlined
 def below(net: Network, count: int) -> int:
     return uint32(uniform(net) * count)
+
+
+@inlined
+def count_walk(net: Network, steps: int) -> None:
+    net.run[0].work += max(0, steps - _SHORT_WALK) // _STEPS_A_WORK
 
 
 @inlined
@@ -132,12 +139,34 @@ def place_near(net: Network, index: int, option: int, time: float, ready: float,
         if nearest != NONE:
             link(net, index, option, last_of_load(net, nearest), YES, ready)
             return
+    walked = 0
     while steps[previous].next != NONE:
         following = steps[previous].next
         if not steps[following].joins and steps[following].start + steps[following].finish >= 2 * time:
             break
-        previous = following
+        previous, walked = following, walked + 1
+    count_walk(net, walked)
     link(net, index, option, previous, NO, ready)
+
+
+@inner
+def place_as_planned(net: Network, index: int, option: int, ready: float) -> None:
+    """Put a step among those that were planned around it, and in its planned load if that has room."""
+    steps = net.steps
+    step, previous, walked = steps[index], net.options[option].machine, 0
+    joins = NO
+    while steps[previous].next != NONE:
+        following = steps[previous].next
+        later = steps[following]
+        if not later.joins:
+            if later.planned == step.planned and has_room(net, following, index):
+                previous, joins = last_of_load(net, following), YES
+                break
+            if later.planned > step.planned and later.finish > ready:
+                break
+        previous, walked = following, walked + 1
+    count_walk(net, walked)
+    link(net, index, option, previous, joins, ready)
 
 
 @inlined
@@ -155,7 +184,7 @@ def place_best(net: Network, index: int, ready: float, push_weight: float, noise
     best, best_option, best_previous, best_joins = np.inf, NONE, NONE, NO
     for option in range(step.options, step.options_end):
         choice = net.options[option]
-        previous = choice.machine
+        previous, walked = choice.machine, 0
         shares = net.machines[previous].capacity > 1
         handicap = (
             noise * choice.minutes * (uniform(net) + _AWAY * (step.home != NONE and step.home != previous))
@@ -193,5 +222,6 @@ def place_best(net: Network, index: int, ready: float, push_weight: float, noise
                 run.work += 1
             if following == NONE:
                 break
-            previous = following
+            previous, walked = following, walked + 1
+        count_walk(net, walked)
     link(net, index, best_option, best_previous, best_joins, ready)

@@ -24,12 +24,12 @@ EPSILON = 1e-6
 """Minutes that count as no difference."""
 
 
-def _record(floats: str, indices: str = "", flags: str = "", counts: str = "") -> np.dtype[Any]:
+def record(floats: str, indices: str = "", flags: str = "", counts: str = "") -> np.dtype[Any]:
     kinds = ((floats, np.float64), (counts, np.int64), (indices, np.uint32), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-STEP = _record(
+STEP = record(
     floats="""
         start finish free minutes hold floor order cost overrun broken
         release wait due weight ship ship_price spread latest frozen_at overlap
@@ -41,7 +41,7 @@ STEP = _record(
         options options_end parents children opens closes links_end uses uses_end station
         was_previous was_next was_option
     """,
-    flags="joins was_joins queued falling timed relinked placed tied",
+    flags="joins was_joins queued falling timed relinked placed tied returning",
 )
 """
 - `previous` and `next` are its neighbours on its machine, and `before` and `after` those on its route.
@@ -55,16 +55,16 @@ STEP = _record(
 - `parents`, `children`, `opens`, `closes` and `links_end` cut its part of `Network.links` into those four
   lists. `tied` says that it has an entry in one of them, or a deadline.
 - `timed` and `relinked` say that the `was_` fields hold what the current move overwrote, and `placed` that
-  the move gave it a new place.
+  the move gave it a new place. `returning` marks a set of moved steps that go back together.
 """
 
-OPTION = _record(floats="minutes", indices="machine conversions")
+OPTION = record(floats="minutes", indices="machine conversions")
 """A qualified machine. Add a tool to `conversions` for the place of its minutes in `Network.conversions`."""
 
-MACHINE = _record(floats="", indices="capacity closures closures_end")
-CLOSURE = _record(floats="start until", flags="pause")
+MACHINE = record(floats="", indices="capacity closures closures_end")
+CLOSURE = record(floats="start until", flags="pause")
 
-USE = _record(
+USE = record(
     floats="begin end gate was_begin was_end was_gate",
     indices="step pool amount takes count units previous next was_takes was_previous was_next journal",
     flags="converts noted",
@@ -81,35 +81,36 @@ order in which a pool is handed out.
 - `journal` is a scratch list, of the uses that are `noted`.
 """
 
-UNIT = _record(floats="free was_free")
+UNIT = record(floats="free was_free")
 
-WINDOW = _record(floats="most limit was_limit", counts="raised", indices="opener closer", flags="pending")
+WINDOW = record(floats="most limit was_limit", counts="raised", indices="opener closer", flags="pending")
 """The wait is kept within `limit`: less than `most` for a margin, and more for a window that is lost."""
 
-TOTALS = _record(floats="broken overrun cost moved disorder loads")
+TOTALS = record(floats="broken overrun cost moved disorder loads")
 """The ranking, and the number of loads. `cost` is weighted delay, with the prices of changes and margins."""
 CURRENT, KEPT, BEST, PRICES = range(4)
 """The rows of `Network.totals`. `PRICES` folds the others into one number."""
 
-RUN = _record(
+RUN = record(
     floats="margin margin_price hope",
     counts="""
         random work steps rows windows queued falling timed relinked pending limited noted critical rounds
     """,
-    flags="closures pools calming",
+    flags="closures pools calming yields",
 )
 """
 - `work` counts the steps timed so far. The counts from `queued` to `critical` are the lengths of lists.
 - `hope` is the most that a step which may still start sooner is expected to save.
 - `calming` turns the search from the late steps to the changed ones.
+- `yields` has the timetable give up a window that it cannot keep, and go on.
 """
 
-QUEUED = _record(floats="order", indices="step")
+QUEUED = record(floats="order", indices="step")
 
-LIST = _record(floats="", indices="timed relinked pending limited critical")
+LIST = record(floats="", indices="timed relinked pending limited critical")
 """Scratch lists, side by side."""
 
-PLACE = _record(floats="start", indices="option previous", flags="joins")
+PLACE = record(floats="start", indices="option previous", flags="joins")
 """Where a step stands. With the windows' limits, these fix a timetable."""
 
 

@@ -69,9 +69,13 @@ def _link_uses(net: Network, seats: Indices) -> None:
 def fill(
     network: Network, places: Records, homeless: Indices, not_before: Floats, push_weight: float
 ) -> None:
-    """Place these steps in turn among the others. Each step's `start` is then a guess at its time."""
+    """Place these steps in turn among the others. Each step's `start` is then a guess at its time.
+
+    With no `places`, it goes on from the last call.
+    """
     net = opened(network)
-    _link_all(net, places)
+    if len(places):
+        _link_all(net, places)
     for entry_ in range(len(homeless)):
         index = homeless[entry_]
         place_best(net, index, max(ready_time(net, index), not_before[entry_]), push_weight, 0.0)
@@ -98,23 +102,30 @@ def load(network: Network, places: Records, seats: Indices, limits: Floats) -> b
 
 
 @entry
-def tighten(network: Network, windows: Indices, margins: bool) -> None:
-    """Keep each of these windows in turn, as far as that ranks better. With `margins`, try for those too."""
+def tighten(network: Network, windows: Indices, margins: bool, work: int) -> None:
+    """Keep each of these windows in turn, as far as that ranks better and the work lasts.
+
+    With `margins`, try for those too.
+    """
     net = opened(network)
     run = net.run[0]
     for index in windows:
         if _wait(net, index) <= net.windows[index].most:
             _try_limit(net, index, net.windows[index].most)
+    end = run.work + work
     for _ in range(_MOST_PASSES):
         broken = net.totals[CURRENT].broken
         for index in windows:
-            _try_limit(net, index, net.windows[index].most)
+            if run.work < end:
+                _try_limit(net, index, net.windows[index].most)
         if net.totals[CURRENT].broken == broken:
             break
     for index in windows:
         window = net.windows[index]
+        if run.work >= end:
+            return
         if window.limit > window.most:
-            _shorten(net, index)
+            _shorten(net, index, end)
         elif margins and not _try_limit(net, index, window.most - run.margin):
             _try_limit(net, index, window.most - run.margin / 2)
 
@@ -137,12 +148,12 @@ def _try_limit(net: Network, index: int, limit: float) -> bool:
 
 
 @single_use
-def _shorten(net: Network, index: int) -> None:
+def _shorten(net: Network, index: int, end: int) -> None:
     """Find the least wait for a window that is lost, by halving."""
     most = net.windows[index].most
     fails, holds = 0, int((_wait(net, index) - most + EPSILON) * _TICKS) + 1
     ticks = holds - 2  # it often cannot be shortened at all
-    while holds - fails > 1:
+    while holds - fails > 1 and net.run[0].work < end:
         if ticks > fails and _try_limit(net, index, most + ticks / _TICKS):
             holds = ticks
         else:

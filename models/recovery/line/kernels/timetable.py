@@ -27,6 +27,8 @@ _DETOURS = 12
 """More turns back in time than this, on top of two for each moved step, mean that the orders deadlock."""
 _TURNS, _EXACT_TURNS = 30, 3_000
 """For each step: a last guard, so that retiming always ends."""
+_MOST_WORK = 4_000_000
+"""It also ends within a second, as Python heeds no signal meanwhile."""
 
 
 @inlined
@@ -98,9 +100,11 @@ def spread(net: Network, ceiling: float) -> bool:
     """Time the loads that are queued, and all that changes with them."""
     run = net.run[0]
     patient = ceiling == np.inf
-    spare_rounds = 1 + (run.closures | run.pools) * (_EXACT_CLOSURE_ROUNDS if patient else _CLOSURE_ROUNDS)
+    exact = patient and not run.yields
+    spare_rounds = 1 + (run.closures | run.pools) * (_EXACT_CLOSURE_ROUNDS if exact else _CLOSURE_ROUNDS)
     most_detours = _DETOURS + 2 * run.relinked
-    most_work = run.work + (run.steps + 10) * (_EXACT_TURNS if patient else _TURNS)
+    turns = (run.steps + 10) * _TURNS
+    most_work = run.work + max(turns, min((run.steps + 10) * _EXACT_TURNS, _MOST_WORK) * patient)
     reached = last = -np.inf
     first_round, raised, detours = run.rounds, 0, 0
     while run.queued or run.pending:
@@ -108,7 +112,10 @@ def spread(net: Network, ceiling: float) -> bool:
             # Each round follows one more window back, so more rounds than windows is a ring with no end.
             raised += _hold_openers(net, first_round)
             if run.rounds - first_round > raised + spare_rounds:
-                return False
+                if not run.yields:
+                    return False
+                _give_up_newest(net, first_round)
+                first_round, raised = run.rounds, 0
             last, detours = -np.inf, 0
             continue
         order = net.queue[0].order
@@ -122,6 +129,20 @@ def spread(net: Network, ceiling: float) -> bool:
         if folded(net.totals, CURRENT) > ceiling + run.falling * run.hope:
             return False
     return True
+
+
+@single_use
+def _give_up_newest(net: Network, first_round: int) -> None:
+    """Break a ring of holds at the window that closes last, and let go of the holds that it has raised."""
+    newest, latest = 0, -np.inf
+    for index in range(net.run[0].windows):
+        window = net.windows[index]
+        if window.raised > first_round:
+            _let_go(net, window.opener)
+            if net.steps[window.closer].order >= latest:
+                newest, latest = index, net.steps[window.closer].order
+    net.windows[newest].limit = net.windows[newest].was_limit = np.inf
+    net.run[0].work += net.run[0].windows // 16
 
 
 @inlined

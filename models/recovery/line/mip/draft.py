@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from models.recovery.line.graph import EPSILON, Graph, Node, Window
+from models.recovery.line.graph import EPSILON, Graph, Node, WindowArc
 from models.recovery.options import SolveOptions
 from models.recovery.plan import LinePlan
 from models.recovery.problem import Slot, StepKey
@@ -76,12 +76,12 @@ class Draft:
             for step in load.members
         }
 
-    def excess(self, window: Window) -> float:
+    def excess(self, window: WindowArc) -> float:
         """Minutes past the window's limit. Negative if it is kept."""
         opened = 0.0 if window.opener is None else self.load_of(window.opener).finish
         return self.load_of(window.closer).start - opened - window.limit
 
-    def broken(self, windows: Iterable[Window]) -> list[Window]:
+    def broken(self, windows: Iterable[WindowArc]) -> list[WindowArc]:
         return [window for window in windows if self.excess(window) > _KEPT]
 
     def rank(self, graph: Graph, options: SolveOptions) -> DraftRank:

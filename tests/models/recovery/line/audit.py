@@ -51,7 +51,7 @@ class Audit(Oracle):
         for key, step in self.steps.items():
             if self.changed(key) and step.planned.machine in step.process:
                 plan = self.laid_out(self.slots | {key: step.planned})
-                as_good = rank(plan) <= rank(self.given) and self._possible(plan)
+                as_good = rank(plan) <= rank(self.given) and self.is_possible(plan)
                 if as_good and self._lost_margin(plan) <= self._lost_margin(self.given) + NEAR:
                     yield key
 
@@ -76,7 +76,7 @@ class Audit(Oracle):
             if (row.reason is not None) != self.changed(key) or (row.reason and not self._is_true(key, row)):
                 yield key, row.reason
 
-    def _possible(self, plan):
+    def is_possible(self, plan):
         try:
             check_plan(self.problem, plan)
         except PlanError:

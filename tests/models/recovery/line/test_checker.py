@@ -168,3 +168,21 @@ def test_steps_of_no_length_may_start_together_on_a_machine_for_one():
     check_plan(problem, good)
     with pytest.raises(PlanError, match="before lot Y at scan finishes"):
         check_plan(problem, replace(good, assignments=rows[::-1]))
+
+
+def test_the_step_after_two_parts_waits_for_both():
+    parts = [Step("bond", {"A": 30}), Step("bond", {"B": 10}, beside=True)]
+    lot = RoutedLot("X", 0, [*parts, Step("mould", {"B": 5})])
+    problem = LineProblem(0, [Machine("A", 0), Machine("B", 0)], [lot])
+
+    def moulded_at(start):
+        rows = (
+            StepAssignment("X", "A", 0, 30, 0, operation="bond"),
+            StepAssignment("X", "B", 0, 10, 0, operation="bond", visit=2),
+            StepAssignment("X", "B", start, start + 5, 0, operation="mould"),
+        )
+        return LinePlan(rows, 0, 0, 0, (), 0, replace(REPORT, lower_bound_minutes=None))
+
+    check_plan(problem, moulded_at(30))
+    with pytest.raises(PlanError, match="at mould starts before lot X at bond finishes"):
+        check_plan(problem, moulded_at(10))

@@ -109,11 +109,14 @@ class Oracle:
         self.problem, self.machines = problem, {machine.id: machine for machine in problem.machines}
         self.steps, self.before, self.release, self.windows = {}, {}, {}, []
         keys = {lot.id: lot.step_keys() for lot in problem.lots}
-        for lot in problem.lots:
+        last = {}
+        for lot in problem.lots:  # parents come first
+            last[lot.id] = [key for parent in lot.after for key in last[parent]]
             for index, (key, step) in enumerate(zip(keys[lot.id], lot.steps, strict=True)):
                 weight = lot.weight if step.weight is None else step.weight
                 self.steps[key] = replace(step, group=step.group or lot.group, weight=weight)
-                self.before[key] = [keys[lot.id][index - 1]] if index else [keys[p][-1] for p in lot.after]
+                self.before[key] = self.before[keys[lot.id][index - 1]] if step.beside else last[lot.id]
+                last[lot.id] = [*last[lot.id], key] if step.beside else [key]
                 self.release[key] = max(problem.now, lot.ready, step.ready or problem.now)
             for window in lot.windows:
                 ends = keys[window.from_lot or lot.id][window.from_step], keys[lot.id][window.to_step]
