@@ -13,12 +13,19 @@ pytest.register_assert_rewrite("tests.streams.kafka.faults")
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 _SLOW_FIXTURES = {"broker", "browser", "secure"}
+_SLOW_PATHS = (  # they compile the solver anew, or simulate many shifts
+    "tests/agents/test_properties.py",
+    "tests/linemend/test_demo.py",
+    "tests/linemend/test_experiment.py",
+    "tests/models/recovery/test_compilation.py",
+    "tests/simfeed/experiments/",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _SLOW_FIXTURES & set(item.fixturenames):
+        if _SLOW_FIXTURES & set(item.fixturenames) or item.nodeid.startswith(_SLOW_PATHS):
             item.add_marker(pytest.mark.slow)
 
 
