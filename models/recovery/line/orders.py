@@ -23,7 +23,7 @@ from models.recovery.problem import Slot, StepKey
 _NO_PUSHING = 1e3
 """A step with no place takes a gap that fits it before one that does not."""
 _MANY_STEPS = 2_000
-"""Beyond this, to try each window in turn would take too long, so one sweep gives up those that clash."""
+"""Beyond this, to try each window in turn would surely take too long."""
 _FILLED_AT_ONCE = 500
 """Between these, Python can heed a signal."""
 _APART = 1e-5
@@ -77,17 +77,35 @@ def put(net: Network, orders: Orders) -> None:
 
 
 def keep_windows(net: Network, layout: Arrangement, holds: bool = True) -> Orders:
-    """Time these orders, and keep as many windows as they can."""
-    most = np.ascontiguousarray(net.windows["most"])
-    net.run["yields"] = sweeps = len(layout.places) > _MANY_STEPS
-    kept = holds and setup.load(net, *layout, most) and (sweeps or not net.totals[CURRENT]["broken"])
+    """Time these orders, and keep as many windows as they can.
+
+    Each window is tried in turn. Where that takes too long, one sweep gives up those that clash.
+    """
+    most, found = np.ascontiguousarray(net.windows["most"]), []
+    if not holds or len(layout.places) <= _MANY_STEPS:
+        began = int(net.run["work"][0])
+        if not (holds and setup.load(net, *layout, most) and not net.totals[CURRENT]["broken"]):
+            _keep_no_windows(net, layout)
+        if holds:
+            tighten(net)
+        found.append(orders_of(net))
+        if not (holds and found[0].rank.broken and net.run["work"][0] > began + allowance(net)):
+            return found[0]
+    net.run["yields"] = True
+    swept = setup.load(net, *layout, most)
     net.run["yields"] = False
-    if not kept:
-        timed = setup.load(net, *layout, np.full(len(most), np.inf))
-        assert timed, "orders made from start times cannot deadlock"
-    if holds:
-        tighten(net)
+    if not swept:
+        _keep_no_windows(net, layout)
+    tighten(net)
+    was_better = found and found[0].rank < Rank.of(net.totals[CURRENT])
+    if was_better and not setup.load(net, *layout, found[0].limits):
+        _keep_no_windows(net, layout)
     return orders_of(net)
+
+
+def _keep_no_windows(net: Network, layout: Arrangement) -> None:
+    timed = setup.load(net, *layout, np.full(len(net.windows), np.inf))
+    assert timed, "orders made from start times cannot deadlock"
 
 
 def tighten(net: Network) -> None:

@@ -120,7 +120,8 @@ def _plan(
         return settled(_follow(indexed, net, slots))
 
     freeze(net, writer.failed, options.freeze_minutes)
-    best = _best_start(indexed, net, waiting, starts, evacuate=strategy != "mip")
+    drafted = bool(starts) and 2 * np.count_nonzero(net.steps["home"]) < len(indexed.steps)
+    best = _best_start(indexed, net, waiting, starts, evacuate=strategy != "mip" and not drafted)
     deadline = _deadline(options, began)
     if strategy != "mip":
         with_mip = strategy == "auto" and not quick and deadline.left * _MIP_SHARE > _MIP_START_SECONDS
