@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Literal, TypeVar, get_args
 
 from linemend._drawing.axis import TimeAxis
 from linemend._drawing.wording import PlantTime
 from models.line import Line
+from models.times import EPSILON
 
 Look = Literal["stranded", "running", "moved", "held-back", "retimed", "kept"]
 """A load whose lots differ is drawn as the first of them."""
@@ -64,7 +66,8 @@ class Gantt:
     ) -> None:
         self.axis = TimeAxis(start, end, local)
         self.now = now
-        self.lanes = [self._drawn(lane, line.capacity(lane.machine)) for lane in lanes]
+        drawn = (self._drawn(lane, line.capacity(lane.machine)) for lane in lanes)
+        self.lanes = [row for lane in drawn for row in _by_place(lane, line.places.get(lane.machine, 1))]
         self.has_master = any(lane.master for lane in self.lanes)
 
     def legend(self) -> set[str]:
@@ -117,6 +120,26 @@ def loads(
     for member in members:
         grouped.setdefault(start(member), []).append(member)
     return list(grouped.values())
+
+
+def _by_place(lane: Lane, places: int) -> list[Lane]:
+    """A station has a row for each place that it uses, so that no bar hides another."""
+    if places == 1:
+        return [lane]
+    rows = zip_longest(_packed(lane.bars), _packed(lane.master))
+    return [
+        replace(lane, bars=bars or [], master=master or [], deadlines=[] if place else lane.deadlines)
+        for place, (bars, master) in enumerate(rows)
+    ] or [lane]
+
+
+def _packed(bars: list[Bar]) -> list[list[Bar]]:
+    rows: list[list[Bar]] = []
+    for bar in sorted(bars, key=lambda bar: bar.start):
+        if (row := next((row for row in rows if row[-1].finish <= bar.start + EPSILON), None)) is None:
+            rows.append(row := [])
+        row.append(bar)
+    return rows
 
 
 def _as_one(load: list[Bar]) -> Bar:

@@ -130,11 +130,10 @@ class Board(Alarms):
             return time
         if step.machine in self.down:
             return "Once up"
-        if any(
-            each.status == "running" and each.start < self.now - 1 for each in self.queues[step.machine][:1]
-        ):
-            return "Next"
-        return "Now"
+        running = sum(
+            each.status == "running" and each.start < self.now - 1 for each in self.queues[step.machine]
+        )
+        return "Next" if running >= self.line.places.get(step.machine, 1) else "Now"
 
     def is_stuck(self, step: StepView) -> bool:
         return step.status in ("running", "paused") and step.machine in self.down

@@ -9,14 +9,17 @@ from models.times import rfc3339
 
 def command_text(command: LineCommand, local: PlantTime | None = None) -> str:
     """Without `local`, a date is in UTC."""
-    ships = command.ship_date and (local.time if local else rfc3339)(command.ship_date)
+    written = local.time if local else rfc3339
+    ships = command.ship_date and written(command.ship_date)
     if command.command == "add":
         order = f", for order {command.order}" if command.order else ""
         return f"Add {command.lot}, of group {command.group}{order}{f', to ship by {ships}' if ships else ''}"
     if command.command == "ship":
         return f"Ship {command.lot} by {ships}"
-    if command.command == "cancel":
-        return f"Cancel {command.lot}"
+    if command.command in ("cancel", "release"):
+        return f"{command.command.capitalize()} {command.lot}"
+    if command.command == "hold":
+        return f"Put {command.lot} on hold{f' until {written(command.until)}' if command.until else ''}"
     if command.command == "pin":
         visit = f" (visit {command.visit})" if (command.visit or 1) > 1 else ""
         return f"Pin {command.lot} to {command.machine} at {command.operation}{visit}"

@@ -11,6 +11,8 @@ const WORDS = {
   clear: ({ lot }) => [`Clear the commands on ${lot}`, "Its pins, bars and weight all end."],
   add: () => ["Add a lot", "It follows its group’s route. Times are the plant’s. With no ready time, it is ready now."],
   ship: ({ lot }) => [`Set the ship date of ${lot}`, "When its last step must finish, in the plant’s time."],
+  hold: ({ lot }) => [`Put ${lot} on hold`, "With a time, plans count on the lot from then on. With none, they leave it out. Its windows run on."],
+  release: ({ lot }) => [`Release ${lot}`, "Its hold ends, and it is planned again."],
   cancel: ({ lot }) => [`Cancel ${lot}`, "The steps that it has not begun leave every plan."],
 };
 let subject = {};

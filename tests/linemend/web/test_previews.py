@@ -161,3 +161,14 @@ def test_a_rush_lot_is_promised_a_time_and_the_order_that_pays_is_named_and_then
     expect(cost).to_contain_text(
         "Q is still done at 16:00, 30 min after its ship date. Nothing brings it forward"
     )
+
+
+def test_a_lot_is_held_until_a_time_and_released(site, tab):
+    three_machines(site)
+    cost = cost_of(tab, site, "P", "Put on hold…", until="2026-03-02T08:00")
+    expect(cost).to_contain_text("P is done 1 h 50 min later, at 08:10")
+    tab.get_by_role("button", name="Confirm").click()
+    expect(tab.locator("#verdict")).to_contain_text("It is on hold until 08:00.")
+    expect(cost_of(tab, site, "P", "Release…")).to_contain_text("sooner")
+    tab.get_by_role("button", name="Confirm").click()
+    expect(tab.locator("#verdict")).not_to_contain_text("on hold")
