@@ -76,17 +76,34 @@ def first_failure(site, tab, folder):
     picture(tab, "#risks", "#risks", folder / "first-store.png")
 
 
+def whole_screen(site, tab, path, width, height, query=""):
+    tab.set_viewport_size({"width": width, "height": height})
+    tab.goto(site.url + query)
+    save(tab.screenshot(), path)
+
+
 def control_room(site, tab, folder):
+    """The demo's shift while it is calm, and a minute into its failure."""
     scenario = mould_failure()
+    floor, runner, failure = scenario.floor(), site.fleet.add(scenario), scenario.failures[-1]
+    site.start(simulated=True, command_token=TOKEN)
+    list(drive(floor, runner, failure.start - 5))
+    whole_screen(site, tab, folder / "calm.png", 1280, 540)
+    list(drive(floor, runner, failure.start + 1))
+    whole_screen(site, tab, folder / "control-room.png", 1280, 960)
+
+
+def tablet(site, tab, folder):
+    """A plasma chamber, whose list a mould's failure has just changed."""
+    scenario = mould_failure(2)
     list(drive(scenario.floor(), site.fleet.add(scenario), scenario.failures[-1].start + 1))
-    tab.set_viewport_size({"width": 1280, "height": 960})
-    tab.goto(site.start(simulated=True))
-    save(tab.screenshot(), folder / "control-room.png")
+    site.start(simulated=True)
+    whole_screen(site, tab, folder / "tablet.png", 768, 1024, "?machine=PL1")
 
 
 if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "docs" / "images"
     with chromium() as browser:
-        for draw in (first_failure, control_room):
+        for draw in (first_failure, control_room, tablet):
             with closing(Site()) as site:
                 draw(site, browser.new_page(), target)

@@ -25,6 +25,8 @@ class Bar:
     look: Look = "kept"
     note: str | None = None
     conversion_minutes: float = 0.0
+    converts_at: float | None = None
+    """If the conversion does not end as the bar begins."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,4 +154,5 @@ def _as_one(load: list[Bar]) -> Bar:
         look=min((bar.look for bar in load), key=get_args(Look).index),
         note="; ".join(f"{bar.lots[0]}: {bar.note}" for bar in load if bar.note) or None,
         conversion_minutes=max(bar.conversion_minutes for bar in load),
+        converts_at=next((bar.converts_at for bar in load if bar.converts_at), None),
     )

@@ -16,8 +16,10 @@ from models.live.views import (
     LineView,
     MachineView,
     News,
+    PoolView,
     RiskView,
     StepView,
+    Trip,
 )
 from models.messages import Level
 from models.recovery.problem import StepKey
@@ -115,7 +117,7 @@ class Board(Alarms):
         """A plan can reach days ahead. The page ends with what it, or the master, puts in the horizon."""
         for end in range(len(queue), 0, -1):
             step = queue[end - 1]
-            soonest = min(step.start - step.conversion_minutes, step.master_start or inf)
+            soonest = min(step.set_up_from, step.master_start or inf)
             if soonest < self.horizon or self.is_urgent(step):
                 return queue[:end]
         return ()
@@ -189,16 +191,23 @@ class Board(Alarms):
         return [each for each in items if (each.step if isinstance(each, Instruction) else each).lot == lot]
 
     def news(self, machine: str | None = None) -> list[News]:
-        """Newest first. For a machine, only the changes to its list that have not begun."""
-        news = self.revision.news if self.revision else ()
-        if machine is None:
-            return list(news)
+        """Newest first, within the horizon. For a machine, the changes to its list that have not begun."""
 
-        def concerns(change: ChangeView) -> bool:
-            return machine in (change.from_machine, change.to_machine) and self.is_outstanding(change)
+        def matters(change: ChangeView) -> bool:
+            here = machine in (change.from_machine, change.to_machine) and self.is_outstanding(change)
+            return min(change.from_start, change.to_start) < self.horizon and (here or machine is None)
 
-        here = (replace(each, changes=tuple(filter(concerns, each.changes))) for each in news)
-        return [each for each in here if each.changes]
+        every = self.revision.news if self.revision else ()
+        cut = (replace(each, changes=tuple(filter(matters, each.changes))) for each in every)
+        return [each for each in cut if each.changes]
+
+    def trips(self, machine: str | None = None) -> list[tuple[PoolView, Trip]]:
+        """Soonest first: all of them, or those to and from a machine."""
+        found = ((pool, trip) for pool in self.view.pools for trip in pool.trips)
+        wanted = (
+            each for each in found if machine is None or machine in (each[1].from_machine, each[1].to_machine)
+        )
+        return sorted(wanted, key=lambda each: each[1].start)
 
     def level_of(self, step: StepView) -> Level | None:
         return self._levels.get(key_of(step))

@@ -55,7 +55,15 @@ def _lane(board: Board, machine: str) -> Lane:
         if step.status not in ("held", "stored"):
             look = board.look_of(step)
             lane.bars.append(
-                Bar((step.lot,), step.start, step.finish, look, _note(step), step.conversion_minutes)
+                Bar(
+                    (step.lot,),
+                    step.start,
+                    step.finish,
+                    look,
+                    _note(step),
+                    step.conversion_minutes,
+                    step.converts_at,
+                )
             )
     return lane
 

@@ -17,7 +17,7 @@ from models.times import rfc3339
 _TIMES = {
     *("down_since", "expected_up", "deadline", "projected_start", "opened", "opens", "store_by"),
     *("start", "finish", "latest_start", "master_start", "master_finish", "from_start", "to_start"),
-    *("time", "due", "end", "ship_date", "finish_before", "held_until"),
+    *("time", "due", "end", "ship_date", "finish_before", "held_until", "converts_at", "free_at"),
 }
 
 
@@ -49,6 +49,7 @@ def line_detail(board: Board) -> dict[str, Any]:
         "commands": [command.to_message() for command in status.commands],
         "late_lots": [_record(late) for late in board.late_lots],
         "late_orders": [_record(late) for late in status.late_orders],
+        "resources": [_record(pool) | {"trips": list(map(_record, pool.trips))} for pool in view.pools],
         "left_out": [{"lot": lot, "reason": reason} for lot, reason in view.left_out],
         "process_times": [_record(each) for each in board.process_times],
         "closed": [_record(closed) for closed in view.closed],

@@ -48,26 +48,22 @@ def instructions_for(
 ) -> list[Instruction]:
     """Both queues are one machine's, in order of start: as projected, and as the master schedule has it."""
     to_come = [step for step in queue if is_to_come(step) and step.master_start is not None]
-    found = [Instruction("move", step, _converting(step)) for step in to_come if change_of(step) == "moved"]
+    found = [Instruction("move", step, step.set_up_from) for step in to_come if change_of(step) == "moved"]
     found += _out_of_turn([step for step in to_come if change_of(step) != "moved" and not step.held_for], now)
     told = {_load_of(instruction.step) for instruction in found}
     for step in _new_conversions(queue, master_queue):
         if is_to_come(step) and _load_of(step) not in told:
             told.add(_load_of(step))
-            found.append(Instruction("conversion", step, _converting(step)))
+            found.append(Instruction("conversion", step, step.set_up_from))
     for step in to_come:
         if step.held_for:
             found.append(Instruction("hold", step, _old_turn(step, now)))
     return found
 
 
-def _converting(step: StepView) -> float:
-    return step.start - step.conversion_minutes
-
-
 def _old_turn(step: StepView, now: float) -> float:
     """A lot that must wait is told so before the floor would have started it."""
-    return max(now, min(_turn(step), _converting(step)))
+    return max(now, min(_turn(step), step.set_up_from))
 
 
 def _turn(step: StepView) -> float:
@@ -94,10 +90,10 @@ def _out_of_turn(steps: list[StepView], now: float) -> Iterator[Instruction]:
             relation, other = "after", steps[max(other for other in in_turn if other < place)]
         if _load_of(other) == _load_of(step):
             relation = "with"
-        due = _converting(step)
+        due = step.set_up_from
         if relation == "after":  # the choice comes when the first lot that passes it is due
             passing = next((each for each in steps[:place] if _turn(each) > _turn(step)), step)
-            due = max(_old_turn(step, now), _converting(passing))
+            due = max(_old_turn(step, now), passing.set_up_from)
         yield Instruction("order", step, due, relation, other.lot)
 
 

@@ -104,6 +104,7 @@ def basis_of(state: LineState) -> dict[str, str]:
             (name, machine.planned_up, [each[:2] for each in machine.announced if each.end > state.clock])
             for name, machine in state.machines.items()
         ],
+        "a tool has gone out of service or come back": head.pool_reports,
         "a lot has left the plan or come back to it": [
             (lot, sorted(record.holds), record.held_until, record.stored_at, record.scrapped, record.heirs)
             for lot, record in lots

@@ -17,10 +17,12 @@ from models.live.views.types import (
     Margin,
     News,
     OrderEffect,
+    PoolView,
     RevisionView,
     RiskView,
     StepStatus,
     StepView,
+    Trip,
 )
 
 __all__ = [
@@ -40,8 +42,10 @@ __all__ = [
     "Margin",
     "News",
     "OrderEffect",
+    "PoolView",
     "RevisionView",
     "RiskView",
     "StepStatus",
     "StepView",
+    "Trip",
 ]

@@ -12,6 +12,7 @@ from models.live.live_line import LiveLine
 from models.live.projection.position import position_of
 from models.live.projection.runs import Run, Track, latest_start
 from models.live.state import LineState, LotRecord, visit_key
+from models.live.views.pools import pool_views
 from models.live.views.reasons import inference_text, store_by, true_now, why_early, why_gone
 from models.live.views.types import (
     ClosedView,
@@ -100,6 +101,7 @@ def _view_of(live: LiveLine) -> LineView:
             InferenceView(time, kind, subject, inference_text(kind, subject, operation))
             for time, kind, subject, operation in reversed(state.head.inferred)
         ),
+        pools=tuple(pool_views(live.projection, horizon)),
         schedule=state.schedule,
     )
 
@@ -169,7 +171,7 @@ def _queues(live: LiveLine, horizon: float) -> Iterator[tuple[str, list[Run]]]:
                 blocked[run.machine].append(run)
     by_start = attrgetter("start")
     for name, queue in projection.queues.items():
-        runs = list(queue)
+        runs = list(queue) if queue.places == 1 else sorted(queue, key=by_start)
         while runs and not _is_shown(state, runs[-1], horizon):
             runs.pop()
         yield name, list(merge(runs, sorted(blocked[name], key=by_start), key=by_start))
@@ -278,6 +280,8 @@ def _step(state: LineState, run: Run, loads: dict[tuple[str, float], int]) -> St
         conversion_from=run.tool if run.conversion else None,
         qualified=tuple(step.process),
         presumed=run.visit is not None and run.track.presumed,
+        needs=step.resources or (),
+        converts_at=run.converts_at if run.conversion and any(pool.crew for pool in run.pools) else None,
     )
 
 

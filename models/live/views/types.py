@@ -52,6 +52,8 @@ class RiskView(NamedTuple):
     """The lot is in protected storage, so the deadline moves with the clock."""
     store_by: float | None = None
     """If no plan saves the lot: when it must be in protected storage to be kept."""
+    probability: float | None = None
+    """That it breaks. None if that has not been worked out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -256,6 +258,14 @@ class StepView:
     qualified: tuple[str, ...] = ()
     presumed: bool = False
     """It is done or running, though no event has said so. Its times are a guess."""
+    needs: tuple[str, ...] = ()
+    """The resources that it holds while it runs."""
+    converts_at: float | None = None
+    """When its crew begins the conversion. With no crew, that ends as the step starts."""
+
+    @property
+    def set_up_from(self) -> float:
+        return self.start - self.conversion_minutes if self.converts_at is None else self.converts_at
 
 
 @dataclass(frozen=True, slots=True)
@@ -296,6 +306,32 @@ class ClosedView(NamedTuple):
     pause: bool
     announced: bool
     """It came as `planned-down`, and not from line.toml."""
+
+
+class Trip(NamedTuple):
+    """A unit of a resource must be at `to_machine` by `start`, for `lot`."""
+
+    lot: str
+    from_machine: str | None
+    """None if it is not known where the unit is."""
+    free_at: float | None
+    """None if it is free now."""
+    to_machine: str
+    start: float
+
+
+@dataclass(frozen=True, slots=True)
+class PoolView:
+    """A shared tool or a crew, over the horizon."""
+
+    id: str
+    count: int
+    out_of_service: int
+    crew: bool
+    busy_share: float
+    waiting_minutes: float
+    waiting_lots: tuple[str, ...]
+    trips: tuple[Trip, ...]
 
 
 class InferenceView(NamedTuple):
@@ -339,6 +375,8 @@ class LineView:
     """Unfinished lots that are in no plan, each with the reason."""
     inferred: tuple[InferenceView, ...] = ()
     """The most recent inferences, newest first."""
+    pools: tuple[PoolView, ...] = ()
+    """The bottleneck first."""
     schedule: Schedule | None = field(default=None, compare=False)
     """The one in force."""
 

@@ -196,7 +196,7 @@ def test_the_manual_names_every_field(incident):
     incident.start()
     line = json.loads(fetch(incident, "/api/lines/small")[1])
     lot = json.loads(fetch(incident, "/api/lines/small/lots/L3")[1])
-    manual = (ROOT / "docs" / "control-room.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "routes.md").read_text("utf-8")
     assert names([line | {"plans": []}, lot]) - set(re.findall(r"`(\w+)(?:\[\])?`", manual)) == set()
 
 
