@@ -1,9 +1,11 @@
 """What the floor must do differently from the master schedule, read from one machine's queue."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from linemend._drawing.wording import step_name
 from models.live.planning.changes import longest_rising
 from models.live.views import StepView
 
@@ -20,7 +22,7 @@ class Instruction:
     """When someone must act on it."""
     relation: Literal["before", "after", "with"] | None = None
     other: str | None = None
-    """For a change of order: the lot that it now runs before, after or with."""
+    """For a change of order: the lot that it now runs before, after or with, and which step if it has several."""
 
     @property
     def is_a_wait(self) -> bool:
@@ -78,6 +80,7 @@ def _out_of_turn(steps: list[StepView], now: float) -> Iterator[Instruction]:
     """The fewest lots that explain the new order: one lot that drops back five places is one change."""
     # Within a load the later turn comes first, so that a lot which joins an earlier load is out of turn.
     steps = sorted(steps, key=lambda step: (step.start, 0 if step.load is None else -_turn(step)))
+    returning = {lot for lot, visits in Counter(step.lot for step in steps).items() if visits > 1}
     in_turn = set(longest_rising([_turn(step) for step in steps]))
     for place, step in enumerate(steps):
         if place in in_turn:
@@ -94,7 +97,8 @@ def _out_of_turn(steps: list[StepView], now: float) -> Iterator[Instruction]:
         if relation == "after":  # the choice comes when the first lot that passes it is due
             passing = next((each for each in steps[:place] if _turn(each) > _turn(step)), step)
             due = max(_old_turn(step, now), passing.set_up_from)
-        yield Instruction("order", step, due, relation, other.lot)
+        name = f"{other.lot} at {step_name(other)}" if other.lot in returning else other.lot
+        yield Instruction("order", step, due, relation, name)
 
 
 def _new_conversions(queue: Sequence[StepView], master_queue: Sequence[StepView]) -> Iterator[StepView]:

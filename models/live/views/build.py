@@ -1,6 +1,6 @@
 """Build the views from a line's state and projection."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from heapq import merge
 from math import inf
@@ -140,7 +140,9 @@ def lot_view(live: LiveLine, lot: str) -> LotView | None:
         group=route[0].group if route else None,
         status=status,
         steps=tuple(steps),
-        late_minutes=max(steps[-1].finish - route[-1].finish, 0.0) if route and not record.gone else 0.0,
+        late_minutes=max(_last_finish(steps) - _last_finish(route), 0.0)
+        if route and not record.gone
+        else 0.0,
         note=why_gone(record) or (track.blocked if track else None),
         weight=Targets(state.line, state.schedule).weight(route[min(done, len(route) - 1)], record.commands)
         if route
@@ -175,6 +177,11 @@ def _queues(live: LiveLine, horizon: float) -> Iterator[tuple[str, list[Run]]]:
         while runs and not _is_shown(state, runs[-1], horizon):
             runs.pop()
         yield name, list(merge(runs, sorted(blocked[name], key=by_start), key=by_start))
+
+
+def _last_finish(steps: Sequence[StepView | ScheduledStep]) -> float:
+    """The parts of a step need not end in the order in which they begin."""
+    return max(step.finish for step in steps)
 
 
 def _in_time_order(route: list[StepView], clock: float) -> list[StepView]:

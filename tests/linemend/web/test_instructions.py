@@ -82,3 +82,8 @@ def test_a_lot_at_risk_is_never_folded_away_and_counts_once_for_two_windows():
     assert [each.step.lot for each in board.urgent] == ["L7"]
     assert (shown, folded) == (["L0", "L1", "L2", "L3"], ["L4", "L5", "L6", "L8"])
     assert len(board.at_risk) == 1
+
+
+def test_a_lot_that_comes_back_to_the_machine_is_named_with_its_visit():
+    queue = step("A", 0, 0), step("C", 10, 30), step("A", 20, 10, visit=2), step("B", 30, 20)
+    assert told(*queue) == [("order", "C", 10, "before", "A at O (visit 2)")]
