@@ -19,6 +19,7 @@ from benchmarks.kafka_rig import kafka_rig, save_as
 from linemend._web.access import COMMAND_TOKEN_HEADER, MOST_REQUESTS_A_MINUTE
 from models.schedule import Schedule
 from models.telemetry.events import MachineState
+from models.times import rfc3339
 from simfeed.floor import Floor
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from tests.rig import wait_for
@@ -36,7 +37,7 @@ def _call(url: str, body: dict[str, Any] | None = None) -> Any:
 
 
 def _commands(schedule: Schedule, now: float) -> Iterator[dict[str, Any]]:
-    """Pin, bar, weight and clear in turn, on lots that have a choice of machine in the next hours."""
+    """Pin, bar, weight, add and clear in turn, on lots that have a choice of machine in the next hours."""
     steps = [s for s in schedule.steps if now + 60 < s.start < now + 600 and len(s.process) > 1]
     Random(0).shuffle(steps)
     choices = iter({step.lot: step for step in steps}.values())
@@ -46,13 +47,15 @@ def _commands(schedule: Schedule, now: float) -> Iterator[dict[str, Any]]:
         yield {"command": "pin", "lot": pinned.lot, **place}
         yield {"command": "bar", "lot": barred.lot, "machine": barred.machine}
         yield {"command": "weight", "lot": weighted.lot, "weight": 5}
+        rush = {"lot": f"RUSH-{pinned.lot}", "group": pinned.group, "ship_date": rfc3339(now + 1440)}
+        yield {"command": "add", **rush}
         yield {"command": "clear", "lot": pinned.lot}
 
 
 def _time(url: str, command: dict[str, Any]) -> tuple[float, float]:
     """Seconds for the preview, and from confirming to a view with a revision made after the command."""
     began = time.perf_counter()
-    _call(f"{url}/commands/preview", command)
+    token = _call(f"{url}/commands/preview", command)["preview"]
     previewed = time.perf_counter() - began
     before = _call(url)
 
@@ -62,7 +65,7 @@ def _time(url: str, command: dict[str, Any]) -> tuple[float, float]:
         return bool(revised and line["commands"] != before["commands"])
 
     began = time.perf_counter()
-    _call(f"{url}/commands", command)
+    _call(f"{url}/commands", command | {"preview": token})
     wait_for(obeyed, f"a revision for {command}", pause=0.1)
     return previewed, time.perf_counter() - began
 
@@ -82,6 +85,9 @@ def main() -> None:
         rig.send(event.to_message() | {"line": _LINE} for event in events)
         url = f"{worker.wait_ready().url}api/lines/{_LINE}"
         rig.wait_for_messages("recovery-plan")
+        rig.wait_for(
+            lambda: not rig.table("lines").get((_LINE, "head"), {}).get("to_refine", True), "the second stage"
+        )
         times = []
         for command in islice(_commands(schedule, now), count):
             time.sleep(_PAUSE_SECONDS)

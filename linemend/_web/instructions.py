@@ -22,7 +22,7 @@ class Instruction:
     """When someone must act on it."""
     relation: Literal["before", "after", "with"] | None = None
     other: str | None = None
-    """For a change of order: the lot that it now runs before, after or with, and which step if it has several."""
+    """For a change of order: the lot that it runs before, after or with, and its step if it has several."""
 
     @property
     def is_a_wait(self) -> bool:
