@@ -28,7 +28,7 @@ from models.live.state import LineState
 from models.master.handover import take_over
 from models.master.making import Made, make_schedule, waits_for_release
 from models.master.orders import add_lots, is_cancelled
-from models.master.routes import NewLot
+from models.master.routes import NewLot, group_route
 from models.master.short_stops import slack_shares
 from models.messages import DEAD_LETTER, FORMAT_VERSION
 from models.parsing.names import BadValue
@@ -115,29 +115,37 @@ def next_schedule(
     ]
     reported = [event for event in past if isinstance(event, LotMove | MachineState)]
     if not schedule.steps:  # the lots' routes give the reports their meaning
-        state.head.clock = now or (reported[-1].time if reported else _present())
+        state.head.clock = now = now or (reported[-1].time if reported else _present())
         _add(state, lots)
         state.head.clock = None
     refused = [event.reason for event in events if isinstance(event, Rejected)] + _follow(state, past, now)
+    doubts = list(_doubtful_routes(state, lots))
     if schedule.steps:
         _add(state, lots)
     historian = Historian(line, schedule)
-    historian.take(event for event in reported if event.time <= state.clock)
+    historian.take(event for event in past if event.time <= state.clock)
     made = make_schedule(state, slack_shares(line, historian.history()) if reported else {}, options)
     summary = _summary(state, made, len(lots), refused)
+    summary["warnings"] += doubts
     return Planned(made, summary | {"seconds": round(time.perf_counter() - began, 3)})
 
 
 def _follow(state: LineState, events: Sequence[Event], now: float | None) -> list[str]:
     """Bring the state up to `now` as a worker would, but with no plans. Returns why events were refused."""
+    if not events and not state.master.steps:
+        state.head.clock = state.head.tidied = _whole_second(now or _present())
+        return []
     agent = LineAgent(state, state.master, "wait")
     agent.handle(StartFrom(state.line.id, math.inf))
     outputs = [output for event in events for output in agent.handle(event)] + agent.finish()
-    now = now or state.head.clock or _present()
-    state.head.clock = now = math.ceil(round(now * 60, 3)) / 60
+    state.head.clock = now = _whole_second(now or state.head.clock or _present())
     outputs += agent.handle(Tick(state.line.id, now)) + agent.adopt_folder_schedule()
     learn_again(state)
     return [output["reason"] for output in outputs if output["type"] == DEAD_LETTER]
+
+
+def _whole_second(minutes: float) -> float:
+    return math.ceil(round(minutes * 60, 3)) / 60
 
 
 def _present() -> float:
@@ -148,6 +156,19 @@ def _add(state: LineState, lots: Sequence[NewLot]) -> None:
     findings = Findings()
     findings.errors += add_lots(state, lots)
     findings.settle()
+
+
+def _doubtful_routes(state: LineState, lots: Sequence[NewLot]) -> Iterator[str]:
+    """A schedule of what remains may have no lot with the whole of a group's route."""
+    for group in sorted(
+        {new.group for new in lots if new.operation is None} - state.schedule.group_routes.keys()
+    ):
+        route = group_route(state.schedule, group)
+        if route and route[0].operation != state.line.operations[0].id:
+            yield (
+                f"the route of group {group} is taken from its lots, and begins at {route[0].operation}; "
+                "if it has earlier steps, give it rows in routes.csv"
+            )
 
 
 def _summary(state: LineState, made: Made, new_lots: int, refused: list[str]) -> dict[str, Any]:

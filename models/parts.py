@@ -1,8 +1,12 @@
 """One step on several machines at once. Each part is a row of the route, with a visit of its own."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from models.schedule import ScheduledStep
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from models.schedule import ScheduledStep
 
 
 def parts_at(route: Sequence[ScheduledStep], place: int) -> range:

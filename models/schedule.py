@@ -9,6 +9,7 @@ from itertools import accumulate, groupby, pairwise
 from statistics import median
 
 from models.line import Line, Window
+from models.parts import parts_at
 from models.recovery.problem import Overlap, StepKey
 from models.times import EPSILON
 
@@ -243,8 +244,9 @@ class Schedule:
                 continue
             together: list[list[ScheduledStep]] = []
             filling: dict[tuple[int, tuple[str, str], float | None, bool], list[ScheduledStep]] = {}
+            longest = {step.load_kind: step.finish for step in sorted(starting, key=lambda step: step.finish)}
             for step in starting:
-                leaves = self._leaves_early(step, starting)
+                leaves = self._leaves_early(step, longest[step.load_kind])
                 kind = (self._ties(step), step.load_kind, leaves, step.provisional)
                 if kind not in filling or len(filling[kind]) >= capacity:
                     filling[kind] = []
@@ -253,7 +255,7 @@ class Schedule:
             loads += sorted(together, key=lambda load: (self._ties(load[0]), _end(load)))
         return loads
 
-    def _leaves_early(self, step: ScheduledStep, starting: list[ScheduledStep]) -> float | None:
+    def _leaves_early(self, step: ScheduledStep, longest: float) -> float | None:
         """Its finish, if it has no length or its lot moves on while a longer one runs."""
         if not step.process[step.machine]:
             return step.start
@@ -261,7 +263,6 @@ class Schedule:
         later = route[place + 1 : place + 2] or [
             self.routes[lot][0] for lot in self.children.get(step.lot, ())
         ]
-        longest = _end([other for other in starting if other.load_kind == step.load_kind])
         return step.finish if step.finish < longest and any(one.start < longest for one in later) else None
 
     def _ties(self, step: ScheduledStep) -> int:
@@ -275,13 +276,10 @@ class Schedule:
     def _parts(self) -> dict[StepKey, list[ScheduledStep]]:
         found: dict[StepKey, list[ScheduledStep]] = {}
         for route in self.routes.values():
-            for earlier, step in pairwise(route):
-                if earlier.operation != step.operation:
-                    continue
-                parts = found.get(earlier.key) or [earlier]
-                if step.start < _end(parts) - EPSILON and all(part.machine != step.machine for part in parts):
-                    parts.append(step)
-                    found[earlier.key] = found[step.key] = parts
+            for place, (step, later) in enumerate(pairwise(route)):
+                if step.operation == later.operation and len(places := parts_at(route, place)) > 1:
+                    parts = route[places.start : places.stop]
+                    found.update(dict.fromkeys((part.key for part in parts), parts))
         return found
 
     @cached_property

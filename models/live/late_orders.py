@@ -115,7 +115,9 @@ def _slips(projection: Projection) -> dict[Run | None, _Minutes]:
                 slip = np.maximum(slip, slips.get(earlier, 0.0) - max(run.start - ready, 0.0))
             slips[run] = slip
             continue
-        waited += [(ahead, ahead.free + run.conversion)] if ahead is not None else []
+        waited += (
+            [(ahead, ahead.free + run.conversion)] if ahead is not None and run.queue.places == 1 else []
+        )
         # A start that nothing here explains, such as one after a closed period, comes no sooner.
         explained = any(ready > run.start - _SAME_MINUTES for _, ready in waited)
         start = np.full(_FUTURES, min(max(run.not_before, run.known_ready) - run.start, 0.0) * explained)
@@ -172,6 +174,8 @@ def _why_it_waits(state: LineState, run: Run, arrives: float) -> str:
         return f"{waits}, as {run.machine} is closed"
     if run.placement is not None and run.placement.held_for:
         return f"{waits}, to keep window {run.placement.held_for}"
+    if run.waits_for is not None:
+        return f"{waits} for {run.waits_for}"
     lots, ahead = 0, run.ahead
     while ahead is not None and ahead.finish > arrives:
         lots, ahead = lots + (ahead.start < run.start), ahead.ahead

@@ -134,7 +134,7 @@ def _as_lot(outlook: Outlook, lot: RoutedLot, track: Track, slack: Mapping[str, 
         process = {name: time + round(time * slack.get(name, 0.0), 1) for name, time in means.items()}
         spare.append(max(process[name] - means[name] for name in process))
         transfers = (line.operation(earlier.step.operation).transfer_minutes for earlier in run.upstream)
-        wait = max([step.min_wait, run.step.rest or 0.0, *transfers])
+        wait = step.min_wait if run.beside else max([step.min_wait, run.step.rest or 0.0, *transfers])
         step = replace(step, process=process, overlap=None, min_wait=wait)
         if run.step.provisional:
             steps.append(_as_new(step, run is runs[-1], length))
@@ -199,7 +199,7 @@ def _schedule(outlook: Outlook, plan: LinePlan) -> Schedule:
     lots = {step.lot for step in steps}
     # A lot that has begun no longer waits for its parents, whatever is left of them.
     parents = {
-        track.lot: [earlier.track.lot for earlier in track.runs[0].upstream]
+        track.lot: sorted({earlier.track.lot for earlier in track.runs[0].upstream} - {track.lot})
         for track in outlook.projection.tracks.values()
         if track.lot in lots
     }

@@ -17,6 +17,7 @@ from models.master.routes import NewLot
 from models.publication import to_parts
 from models.recovery.checker import check_plan
 from models.recovery.options import SolveOptions
+from models.recovery.problem import Resource
 from models.schedule import RouteStep, Schedule
 from models.telemetry.events import LineCommand, PlannedDown
 from models.times import to_datetime
@@ -178,3 +179,42 @@ def test_a_bad_lot_is_refused_with_its_row_and_nothing_is_written(tmp_path, row,
     with pytest.raises(InputError, match=cause):
         plan(tmp_path / "small", lots=tmp_path / "lots.csv", out=tmp_path / "next.csv", now=to_datetime(T0))
     assert not (tmp_path / "next.csv").exists()
+
+
+def planned_files(tmp_path, line, schedule, lots="", events=(), now=0):
+    write_line_folder(tmp_path / "small", line, schedule)
+    (tmp_path / "lots.csv").write_text(f"lot,group,quantity\n{lots}")
+    recordings = (
+        [tmp_path / "events.jsonl"] if events and write_recording(tmp_path / "events.jsonl", events) else []
+    )
+    out, lots_file = tmp_path / "next.csv", tmp_path / "lots.csv" if lots else None
+    plan(tmp_path / "small", *recordings, lots=lots_file, out=out, now=to_datetime(T0 + now))
+    read = inspect_folder(tmp_path / "small", out)
+    assert read.findings.errors + read.findings.flaws + read.findings.cautions == []
+    return read.schedule
+
+
+def test_new_lots_keep_to_places_and_pools(tmp_path):
+    line = line_of("A1", "B1 B2", places={"A1": 2}, resources=(Resource("BOARD", 1),))
+    route = [
+        RouteStep("O1", {"A1": 0}, units_per_hour=60),
+        RouteStep("O2", {"B1": 20, "B2": 20}, resources=("BOARD",)),
+    ]
+    schedule = Schedule(line, schedule_of(line, ("X", "A1", -10, 30)).steps, group_routes={"H": route})
+    written = planned_files(tmp_path, line, schedule, "P,H,30\nQ,H,30\nR,H,30\n", [move(-10, "X", "start")])
+    assert sorted(row[2] for row in rows(written) if row[1] == "A1") == [-10, 0, 30, 30]
+    assert sorted(row[2] for row in rows(written) if row[1] != "A1") == [30, 60, 80]
+
+
+def test_the_step_after_one_in_parts_waits_for_them_all():
+    line = line_of("A1", "B1 B2", "C1")
+    schedule = schedule_of(
+        line, ("X", "A1", 0, 10), ("X", "B1", 10, 70), ("X", "B2", 10, 40), ("X", "C1", 70, 80)
+    )
+    schedule, _ = made(move(0, "X", "start"), down(1, "B1", 100), now=2, schedule=schedule, line=line)
+    assert {("X", "B1", 100, 160), ("X", "C1", 160, 170)} <= set(rows(schedule))
+
+
+def test_a_route_that_is_taken_from_lots_in_mid_line_draws_a_warning():
+    _, summary = made(now=0, lots=[NewLot("N", "G")], schedule=schedule_of(LINE, ROWS[1]))
+    assert ["begins at O2" in text for text in summary["warnings"]] == [True]

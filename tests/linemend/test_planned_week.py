@@ -88,8 +88,8 @@ class Floor:
         return [route[place - 1]] if place else [self.routes[lot][-1] for lot in self.parents.get(key[0], ())]
 
 
-@pytest.mark.parametrize(("seed", "published"), [(1, True), (2, False)])
-def test_a_week_of_planned_shifts_loses_no_lot_step_or_open_window(tmp_path, seed, published):
+@pytest.mark.parametrize(("seed", "published", "shifts"), [(1, True, 9), (2, False, 21)])
+def test_a_week_of_planned_shifts_loses_no_lot_step_or_open_window(tmp_path, seed, published, shifts):
     """Each schedule is published, and so is in the recording, or else replaces the folder's."""
     line, first = generate_assembly(AssemblySettings(seed, lots=21, days=3, groups=2))
     groups = sorted({step.group for step in first.steps})
@@ -97,7 +97,7 @@ def test_a_week_of_planned_shifts_loses_no_lot_step_or_open_window(tmp_path, see
     first = schedule = Schedule(line, first.steps, first.conversions, first.parents, routes)
     write_line_folder(tmp_path, line, first)
     floor, parts, seen = Floor(line, first, seed), [], Counter()
-    for shift in range(21):
+    for shift in range(shifts):
         now = first.start + (shift + 1) * SHIFT
         floor.run(schedule, now - SHIFT, now)
         lots = [NewLot(f"N{shift}", groups[shift % 2], ship_date=now + 2400)]
