@@ -17,14 +17,20 @@ import orjson
 
 import agents
 from benchmarks.experiments import print_targets
-from benchmarks.replay import recorded_weeks
 from linemend._files.line.folder import write_line_folder
+from models.line import Line
+from models.schedule import Schedule
 from models.telemetry.decoder import EventDecoder
 from models.telemetry.events import Event, Rejected
+from models.times import rfc3339
+from simfeed.floor.floor import Floor
+from simfeed.lines.paper import LineSettings, generate
 
 WRONG_SHARE, MOST_GROWTH, LEAST_RATE = 0.1, 1.15, 0.9
 _EVENTS_UNTIL_CORRECTED = 30
+_MINUTES_WRONG = 5
 _ROUNDS = 3
+_LATER_SETTINGS = ("notice_minutes", "watch_only", "ship_weight", "overlaps")
 _PLAIN_JSON = """
 import sys, time, agents, linemend
 from models.telemetry.decoder import EventDecoder
@@ -43,6 +49,12 @@ print(len(records) / (time.process_time() - began))
 """
 
 
+def _weeks_on_schedule() -> tuple[Line, Schedule, list[Event]]:
+    """Such a floor needs no plan, so only the taking of events is timed."""
+    line, schedule = generate(LineSettings(lots=528, days=21))
+    return line, schedule, list(Floor(line, schedule, []).run_until(schedule.end))
+
+
 def _feed(events: list[Event]) -> Iterator[bytes]:
     rng, later = random.Random(0), {}
     for number, event in enumerate(events):
@@ -50,7 +62,7 @@ def _feed(events: list[Event]) -> Iterator[bytes]:
         source = {"table": row.pop("type"), "ts_ms": event.time * 60_000}
         if rng.random() < WRONG_SHARE:
             later[number + _EVENTS_UNTIL_CORRECTED] = {"op": "u", "after": row, "source": source}
-            row = row | {"time": events[max(number - 5, 0)].to_message()["time"]}
+            row = row | {"time": rfc3339(event.time - _MINUTES_WRONG)}
         yield orjson.dumps({"op": "c", "after": row, "source": source})
         if update := later.pop(number, None):
             update["source"] = update["source"] | {"ts_ms": source["ts_ms"]}  # type: ignore[operator]
@@ -66,7 +78,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, help="an earlier checkout, to compare plain JSON with")
     arguments = parser.parse_args()
-    line, schedule, events = recorded_weeks(1)
+    line, schedule, events = _weeks_on_schedule()
     records = list(_feed(events))
     decoder, runner = EventDecoder([line]), agents.embedded(line, schedule, "wait")
     sizes, began = [], time.process_time()
@@ -85,6 +97,11 @@ def main() -> None:
     if arguments.against:
         with tempfile.TemporaryDirectory() as folder:
             write_line_folder(Path(folder), line, schedule)
+            settings = Path(folder, "line.toml")
+            kept = (
+                text for text in settings.read_text().splitlines() if not text.startswith(_LATER_SETTINGS)
+            )
+            settings.write_text("\n".join(kept))
             lines = (orjson.dumps(event.to_message()) for event in events)
             Path(folder, "events.jsonl").write_bytes(b"\n".join(lines))
             rounds = [

@@ -54,6 +54,7 @@ def read_without(
     inferred = {lot: Counter(record.inferred) for lot, record in lots.items()}
     guesses = {lot: record.visits for lot, record in lots.items() if lot not in culprits}
     counts = dict(head.inferences), head.inferred
+    unlearned, runs = head.unlearned, [machine.runs for machine in state.machines.values()]
 
     queues = [_take_out(state, lot, record, since, culprits) for lot, record in lots.items()]
     for name in (*state.machines, *head.pool_reports):
@@ -74,6 +75,8 @@ def read_without(
         elif take_report(state, subject, report):
             effects.machines.append(subject)
     head.inferences, head.inferred = counts
+    teach_the_same = runs == [machine.runs for machine in state.machines.values()]
+    head.unlearned = unlearned if teach_the_same else unlearned + head.durations.runs + 1
     for lot, record in lots.items():
         effects.lots[lot] = True
         for kind, operation in (Counter(record.inferred) - inferred.get(lot, Counter())).elements():
