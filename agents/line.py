@@ -146,9 +146,12 @@ class LineAgent:
 
     def _apply(self, event: Timed) -> list[Output]:
         state = self.live.state
-        if isinstance(event, Withdrawal) or (
-            type(event) is LotMove and event.lot not in state.schedule.routes
-        ):
+        if type(event) is LotMove:
+            if event.lot not in state.schedule.routes:
+                event = as_scheduled(state, event)
+            elif event.row is None:
+                return self._apply_new(event)
+        elif type(event) is Withdrawal:
             event = as_scheduled(state, event)
         if isinstance(event, _ROWLESS) or event.row is None:
             return self._apply_new(event)

@@ -25,7 +25,8 @@ def on_lot_move(live: LiveLine, event: LotMove) -> list[WindowRisk]:
     effects = take_move(state, event)
     if not effects.lots:
         return []
-    plan_if_unscheduled(live, event)
+    if event.lot not in state.schedule.routes:
+        plan_if_unscheduled(live, event)
     projection = live.projection
     if started and effects.visit is not None:
         _note_passed_over(live, event.lot, effects.visit)

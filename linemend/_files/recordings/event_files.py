@@ -16,7 +16,7 @@ from linemend._files.tables.table import Layout, Table, read_table
 from linemend._files.tables.text import decode, telltales
 from models.errors import InputError
 from models.line import Line
-from models.parsing.names import BadValue
+from models.parsing.names import BadValue, fold, shown
 from models.parsing.numbers import NumberReader
 from models.parsing.time_reader import Span, TimeReader
 from models.schedule import Schedule
@@ -24,6 +24,7 @@ from models.telemetry.decoder import MAX_RECORD_BYTES, EventDecoder, another_lin
 from models.telemetry.event_mapping import EventMapping
 from models.telemetry.events import Event, LotMove, Rejected
 from models.telemetry.machine_records import is_downtime_log
+from models.telemetry.mapping import is_actual
 from models.telemetry.records import PartlyBad, RecordReader, Unsettled, events_of, reject
 from models.telemetry.vocabulary import EVENT_FIELDS
 
@@ -44,6 +45,7 @@ _LAYOUT = Layout(
         ("time", "lot", "command"),
     ),
 )
+_OF_A_SCHEDULE = frozenset(map(fold, ("qualified", "qualified machines", "process_minutes")))
 _SAMPLE_ROWS = 200
 _JSON_SUFFIXES = {".jsonl", ".ndjson", ".json"}
 _JSON_START = re.compile(rb'\s*(?P<array>\[)?\s*\{\s*"')
@@ -175,6 +177,14 @@ def _note_layout(table: Table, notes: FileNotes) -> None:
     for cause, numbers in table.skipped.items():
         for number in numbers:
             notes.skipped(table.where(number), cause)
+    is_runs = {"lot", "start", "finish"} <= table.places.keys() and "move" not in table.places
+    if is_runs and not is_actual(table.heading("start")):
+        for name in [name for name in unused if fold(name) in _OF_A_SCHEDULE][:1]:
+            notes.warn(
+                f"{table.path}: this looks like a master schedule, as it has the column {shown(name)}, but "
+                "its rows are read as runs that happened; to replay over several schedules, pass it as "
+                "--schedule FILE@TIME"
+            )
     if is_downtime_log(table.places):
         if "status" in table.places:
             unused[table.heading("status")] = list(set(table.column("status")))

@@ -1,11 +1,11 @@
 """Learn the line's durations from its machines' recent runs."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 
 from models.durations import Durations
 from models.live.state import LineState, TimedRun
-from models.paces import Sample, learn
+from models.paces import OperationPaces, Sample, learn
 
 _SURPRISE_SPREADS, _SURPRISE_SHARE = 3.0, 0.05
 _NEWS = 8
@@ -25,6 +25,9 @@ def weigh(durations: Durations, machine: str, run: TimedRun) -> int:
 def learn_again(state: LineState) -> bool:
     """True if any step's mean or spread has changed."""
     head, samples = state.head, []
+    runs = [run for machine in state.machines.values() for run in machine.runs]
+    if not state.line.capacities and all(run.worked == run.standard > 0 for run in runs):
+        return _keep_standards(state, runs)
     standards: defaultdict[str, list[float]] = defaultdict(list)
     for name, machine in state.machines.items():
         # A load is one run, however many lots it holds.
@@ -40,6 +43,14 @@ def learn_again(state: LineState) -> bool:
     for machine_name in sorted(_slow(after) - _slow(before)):
         state.note_inference("slow-machine", machine_name)
     return not (before.exact and after.exact) and after != before
+
+
+def _keep_standards(state: LineState, runs: list[TimedRun]) -> bool:
+    """Every run has kept its time, so there is nothing to fit."""
+    before, counts = state.head.durations, Counter(run.operation for run in runs)
+    state.head.durations = Durations({name: OperationPaces(runs=count) for name, count in counts.items()})
+    state.head.unlearned = 0
+    return any(paces != OperationPaces(runs=paces.runs) for paces in before.operations.values())
 
 
 def _slow(durations: Durations) -> set[str]:

@@ -26,7 +26,7 @@ class LotRoute(LotRuns):
         next_in_turn = step is not None and step.operation == operation and report.visit in (None, step.visit)
         if not next_in_turn or not record.visits:
             place = self._place_of(operation, report)
-        if place is None or self._is_before_its_route(route[place], report):
+        if place is None or (route[place].visit > 1 and self._is_before_its_route(route[place], report)):
             return self._leave_route(operation, report)
         places = parts_at(route, place)
         if place < record.done and not self._returns_to(places, report):
@@ -71,7 +71,7 @@ class LotRoute(LotRuns):
 
     def _is_before_its_route(self, step: ScheduledStep, report: LotReport) -> bool:
         """A schedule of remaining steps lacks the earlier visit that a report from before it is about."""
-        if step.visit == 1 or report.visit is not None or step.provisional:
+        if report.visit is not None or step.provisional:
             return False
         if any(each.key[1:] == (step.operation, step.visit - 1) for each in self._route):
             return False

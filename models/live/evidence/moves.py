@@ -108,10 +108,7 @@ def _file(state: LineState, lot: str, report: LotReport, effects: Effects) -> Vi
         return read_again(state, lot, effects, report)
     if report.move == "start" and report.piece is not None and _comes_back(record, report):
         return read_again(state, lot, effects, report)  # it may take back a finish, and what that taught
-    known, reader = (
-        len(record.inferred),
-        LotReader(state, lot, record, effects.guesses.get(lot)),
-    )
+    known, reader = len(record.inferred), LotReader(state, lot, record, effects.guesses.get(lot))
     visit = reader.read(report)
     if visit is not None and report.move == "finish":
         note_run(state, lot, visit)

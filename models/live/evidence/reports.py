@@ -11,7 +11,7 @@ _REPORTED = attrgetter(*LotReport._fields[: LotReport._fields.index("row")])
 def lot_report(event: LotMove) -> LotReport:
     row = event.row
     if row is None:
-        return LotReport(*_REPORTED(event))
+        return tuple.__new__(LotReport, (*_REPORTED(event), None, None))  # a third of the constructor's time
     piece = None
     if row.is_period and event.move == "start":
         piece = NO_END if row.end is None else row.end - event.time

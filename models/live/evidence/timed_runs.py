@@ -19,8 +19,11 @@ def note_run(state: LineState, lot: str, visit: Visit) -> None:
         return
     run = TimedRun(visit.finished, lot, visit.operation, step.group, visit.minutes, round(visit.worked, 2))
     machine = state.edit_machine(visit.machine)
-    runs = [known for known in machine.runs if known[:3] != run[:3]]
-    insort(runs, run)
+    if machine.runs and machine.runs[-1].finished >= run.finished:
+        runs = [known for known in machine.runs if known[:3] != run[:3]]
+        insort(runs, run)
+    else:
+        runs = [*machine.runs, run]
     machine.runs = runs[-_MOST_RUNS * state.line.capacity(visit.machine) :]
     state.head.unlearned += weigh(state.head.durations, visit.machine, run)
 

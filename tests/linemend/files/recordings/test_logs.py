@@ -230,6 +230,7 @@ MOVES = "time,lot,machine,move,state,quantity,reason / "
             + "@07:00,K1,,hold,,,QA / @7:30,K1,,release,,, / @8:00,K1,,hold,,,ENG / @9:00,K1,,release,,,QA",
             "so it stays held",
         ),
+        ("lot,machine,start,finish,qualified / K1,A,@08:00,@09:00,A", "looks like a master schedule"),
         ("time,machine,state,expected_up,duration / @08:00,A,down,@12:00,12", "set duration = []"),
         (MOVES + "@08:00,K11,A,start,,,", "unknown lot 'K11' (nearest known: 'K1')"),
         (
