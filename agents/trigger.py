@@ -36,7 +36,7 @@ class TriggerAgent:
         if head.needs and self._begin(live):
             return []
         risks = self._windows.assess(live)
-        if live.projection.far_behind or (head.off_master and live.projection.drifting):
+        if live.projection.drifting:
             _review_drift(live)
         if head.needs and self._begin(live):
             return risks
@@ -88,9 +88,14 @@ def on_proposal(live: LiveLine, proposal: Proposal) -> None:
 def _review_drift(live: LiveLine) -> None:
     """The floor is out of step with what is in force. A revision goes out only if it pays."""
     state, head = live.state, live.state.head
-    if state.clock < Policy(state).next_review() or state.clock <= head.drift_excused_until:
+    policy, drifting = Policy(state), live.projection.drifting
+    if not head.off_master:
+        behind = sum(run.start - run.planned_start for run in drifting)
+        if not policy.is_worth_leaving_master(round(behind, 3), bool(live.projection.far_behind)):
+            return
+    if state.clock < policy.next_review() or state.clock <= head.drift_excused_until:
         return
     if any(need.cause in UPSETS and need.cause != "planned-down" for need in head.needs.values()):
         return  # a flapping machine looks like drift, but its plan is being held back on purpose
-    for operation in {run.step.operation for run in live.projection.drifting}:
+    for operation in {run.step.operation for run in drifting}:
         note_drift(state, operation)

@@ -15,6 +15,7 @@ _REVIEWS_A_NOTICE = 4
 _MOST_FRUITLESS, _MOST_IGNORED = 3, 5
 """Each doubles the pause between reviews."""
 _MOVES_A_DOUBLING = 2
+_BY_CHANCE_NOISES, _MUCH_IN_LONG_FAILURES = 50.0, 8.0
 _LATER_MOVE_MINUTES, _LATER_ORDER_MINUTES = 2.0, 0.5
 _SHOWN_MINUTES, _SHOWN_NOISES = 5.0, 1.0
 """The price of an instruction, for each hour of notice."""
@@ -61,6 +62,16 @@ class Policy:
         """Reviews that find nothing come ever further apart, and so do those that the floor ignores."""
         pause = 0.0 if urgent else self._least_pause * 2.0**self._head.fruitless
         return self._head.reviewed_at + max(pause, self._shunned_minutes())
+
+    def is_worth_leaving_master(self, behind: float, far_behind: bool) -> bool:
+        """Given how late the late steps are in sum, and whether one is as late as after a long failure.
+
+        Small errors add up now and then, and the schedule's slack takes them back.
+        """
+        much = _MUCH_IN_LONG_FAILURES * self._line.long_failure_minutes
+        if far_behind:
+            return behind >= min(_BY_CHANCE_NOISES * self._noise, much / 2)
+        return self._noise > 0 and behind >= much
 
     @property
     def is_shunned(self) -> bool:

@@ -40,13 +40,22 @@ def test_only_a_change_that_the_floor_has_read_must_save_much(start, settings, l
     assert (places(plan)["X"][0], plan["quiet"]) == (machine, quiet)
 
 
-@pytest.mark.parametrize("spread", [0, 2, 10])
-@pytest.mark.parametrize(("late", "moves"), [(50, False), (70, True)])
-def test_every_floor_leaves_the_master_schedule_at_the_same_threshold(spread, late, moves):
+@pytest.mark.parametrize(
+    ("spread", "late", "moves"),
+    [(0, 50, False), (0, 70, True), (2, 70, False), (2, 250, True), (10, 250, True)],
+)
+def test_the_master_schedule_is_left_only_for_more_drift_than_noise_explains(spread, late, moves):
     """X starts late, and Y is behind it."""
     shift = noisy(("X", "A1", 0, 400), ("Y", "A1", 400, 500, {"also": "A2", "ready": 0}), spread=spread)
     plans = shift.play(move(late, "X", "start"), move(late, "Y", "arrive"), late + 10, late + 20)
     assert [places(plan)["Y"][0] for plan in plans] == ["A2"] * moves
+
+
+@pytest.mark.parametrize(("spread", "moves"), [(0, False), (2, True)])
+def test_a_noisy_floor_is_replanned_once_a_small_delay_has_spread_over_many_steps(spread, moves):
+    behind = [(f"Y{n}", "A1", 400 + 50 * n, 450 + 50 * n, {"also": "A2"}) for n in range(11)]
+    shift = noisy(("X", "A1", 0, 400), *behind, spread=spread, horizon_minutes=1440)
+    assert bool(shift.play(move(50, "X", "start"), 60, 70)) == moves
 
 
 def test_a_later_move_goes_back_quietly_when_its_cause_is_gone():

@@ -240,6 +240,7 @@ class ProblemBuilder:
             move_price=move_price,
             order_price=order_price,
             resources=step.resources or (),
+            beside=run.beside and places[run] > 0,
             ship_date=None if ship_date is None else self.relative(ship_date),
             ship_price=ship_price,
             spread=outlook.spread(run),
