@@ -6,6 +6,7 @@ from math import inf
 from agents.lot import LATE, note_drift
 from agents.machine import long_from, review_stop
 from agents.revision import begin_revision, end_incident_if_over
+from agents.stalls import note_stalls
 from agents.window import WindowAgent
 from models.live.evidence.learning import learn_again
 from models.live.live_line import LiveLine
@@ -53,6 +54,7 @@ class TriggerAgent:
             live.projection.retime(machine)
         if state.head.unlearned:
             live.outdated |= learn_again(state)
+        note_stalls(live)
         begin_revision(state, self._optimising)
         return True
 

@@ -58,6 +58,14 @@ def test_a_noisy_floor_is_replanned_once_a_small_delay_has_spread_over_many_step
     assert bool(shift.play(move(50, "X", "start"), 60, 70)) == moves
 
 
+def test_a_step_whose_start_never_comes_does_not_keep_the_next_one_waiting_for_ever():
+    shift = noisy(("X", "A1", 0, 100), ("Y", "A1", 100, 200, {"ready": 0}), settle_minutes=0)
+    shift.play(move(0, "X", "arrive"), move(0, "Y", "arrive"))
+    for time in range(1, 130, 20):  # each new estimate brings a revision
+        plan = shift.play(down(time, "A2", 1000 + time))[0]
+    assert places(plan)["Y"][1] <= 125
+
+
 def test_a_later_move_goes_back_quietly_when_its_cause_is_gone():
     shift = noisy(("X", "A1", 200, 300, {"also": "A2"}), ("Z", "A2", 0, 260), ("U", "B1", 900, 1000))
     assert places(shift.play(move(0, "Z", "start"), down(0, "A1", 900))[0])["X"][0] == "A2"

@@ -7,6 +7,7 @@ from math import inf
 from models.live.projection.position import Position, position_of
 from models.live.projection.runs import RUNNING, Queue, Run, Track, Wait
 from models.live.state import LineState, LotRecord, Visit, visit_key
+from models.live.state.head import Stall
 from models.live.state.line_state import Placements
 from models.live.state.lots import OFF_ROUTE
 from models.parts import parts_at
@@ -70,6 +71,8 @@ class TrackBuilder:
                 runs.append(run)
             track.runs += runs
             upstream = runs
+        if lot in state.head.stalls and track.runs:
+            self._take_stall(track, state.head.stalls[lot])
         self._add_waits(track, route, record, position, parents)
         return track if track.runs or track.waits else None
 
@@ -192,6 +195,18 @@ class TrackBuilder:
                 run.queue = run.queue if run.blocked else self._queues[visit.machine]
             if run.machine == visit.machine:
                 run.minutes = visit.left * self._pace(run)
+
+    def _take_stall(self, track: Track, stall: Stall) -> None:
+        """It is left the time that it would still need had it started, and past that it is not counted on."""
+        run = track.runs[0]
+        if (track.done, run.machine) != stall[:2] or run.visit is not None or run.blocked or not run.minutes:
+            return
+        if stall.minutes <= self._state.line.drift_tolerance_minutes:
+            return
+        for later in run.downstream:
+            later.min_wait += max(stall.minutes - run.minutes, 0.0)
+        run.minutes, track.plain = max(run.minutes - stall.minutes, min(run.minutes, 1.0)), False
+        run.step = replace(run.step, process={**run.step.process, run.machine: run.minutes / self._pace(run)})
 
     def _stray_run(self, track: Track, visit: Visit, machine: str) -> Run:
         start = visit.started or 0.0

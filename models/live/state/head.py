@@ -24,6 +24,16 @@ class Placed(NamedTuple):
     reason: str | None = None
 
 
+class Stall(NamedTuple):
+    """A lot's next step was due on a free machine, and its start has not been reported."""
+
+    done: int
+    machine: str
+    since: float
+    minutes: float
+    """For how long, at the latest revision."""
+
+
 @dataclass(slots=True)
 class Proposal:
     """What the second stage found after a revision went out, which may be nothing."""
@@ -131,6 +141,8 @@ class Head:
     """How many in a row were tried and not published."""
     ignored: int = 0
     """The plans' recent moves that the floor did not make, less those that it did."""
+    stalls: dict[str, Stall] = field(default_factory=dict)
+    """By lot."""
     margins_paid: bool = False
     """The plans in force have accepted delay for room in windows."""
     to_refine: dict[str, str] = field(default_factory=dict)
