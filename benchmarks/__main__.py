@@ -12,6 +12,7 @@ STREAMING = (
     "commands",
     "revision",
     "ingestion",
+    "corrections",
     "takeover",
     "fleet",
     "replay",

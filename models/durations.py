@@ -22,10 +22,8 @@ class Durations:
     operations: dict[str, OperationPaces] = field(default_factory=dict)
     noise: float = 0.0
     """The minutes by which a usual run misses its mean."""
-
-    @property
-    def runs(self) -> int:
-        return sum(paces.runs for paces in self.operations.values())
+    runs: int = 0
+    """How many it was learned from."""
 
     @property
     def exact(self) -> bool:

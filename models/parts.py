@@ -21,7 +21,15 @@ def parts_at(route: Sequence[ScheduledStep], place: int) -> range:
                 break
             first = end
         end += 1
+    if end - first > 1 and end < len(route) and not _waits_for(route[end], route[first:end]):
+        return range(place, place + 1)
     return range(first, end)
+
+
+def _waits_for(step: ScheduledStep, parts: Sequence[ScheduledStep]) -> bool:
+    """If it overlaps one row by more than another lasts, those rows are visits that overlap, and no parts."""
+    shortest = min(minutes for part in parts for minutes in part.process.values())
+    return step.start + shortest >= max(part.finish for part in parts)
 
 
 def _runs_beside(step: ScheduledStep, others: Sequence[ScheduledStep]) -> bool:

@@ -85,7 +85,9 @@ def test_a_margin_that_was_paid_for_outlasts_a_revision_for_something_else():
     shift = Shift(line, schedule_of(line, *rows))
     first = shift.play(down(0, "B1", 500))[0]
     assert places(first)["X"] == ("A1", 395, 425)  # 120 minutes before 500, less a margin of 45
-    shift.state.head.durations = Durations({"O1": OperationPaces(runs=9)})  # the floor turns out to be exact
+    shift.state.head.durations = Durations(
+        {"O1": OperationPaces(runs=9)}, runs=9
+    )  # the floor turns out to be exact
     [plan, *_] = shift.play(LineCommand("small", T0 + 1, "Ann", "weight", "Y", weight=2))
     assert places(plan)["X"] == ("A1", 395, 425)
 

@@ -38,7 +38,7 @@ def learn_again(state: LineState) -> bool:
                 standards[run.operation].append(run.standard)
     operations = learn(samples)
     noises = [paces.spread * fmean(standards[name]) for name, paces in operations.items()]
-    before, after = head.durations, Durations(operations, round(fmean(noises or [0.0]), 1))
+    before, after = head.durations, Durations(operations, round(fmean(noises or [0.0]), 1), len(samples))
     head.durations, head.unlearned = after, 0
     for machine_name in sorted(_slow(after) - _slow(before)):
         state.note_inference("slow-machine", machine_name)
