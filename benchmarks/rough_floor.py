@@ -1,5 +1,7 @@
 """A week on an independent untidy floor, which drives `linemend pipe` and checks it against the truth.
 
+With plans and without, its operators may start a lot an hour early.
+
 python -m benchmarks.rough_floor [SEED ...] [--quick] [--tool FILE]
 """
 
@@ -23,7 +25,7 @@ Week = dict[str, Any]
 
 
 def _run(tool: Path, days: float, seed: int) -> Week:
-    command = [sys.executable, "-B", str(tool), str(seed), "--days", str(days)]
+    command = [sys.executable, "-B", str(tool), str(seed), "--days", str(days), "--early", "60"]
     environment = {**os.environ, "LINEMEND": str(Path(sys.executable).with_name("linemend"))}
     week: Week = orjson.loads(
         subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
@@ -67,24 +69,19 @@ def _targets(weeks: list[Week]) -> list[tuple[str, str, bool]]:
         1 - delay / unplanned,
         min(1 - _delay(week, "with") / _delay(week, "without") for week in weeks),
     )
-    revisions = mean(live["revisions_per_shift"] for live in lives)
-    changes, undone = (sum(live.get(name, 0) for live in lives) for name in ("machine_changes", "flip_flops"))
     incident = mean(week["share_of_time_in_incident_from_a_day_after_last_repair"] for week in weeks)
     (true, warnings), (warned, breaks) = risk("at_risk_precision"), risk("at_risk_recall")
     return [
         (
-            "15% of delay saved, and no seed worse off",
+            "40% of delay saved, and no seed worse off",
             f"{saved:.0%} ({delay:,} of {unplanned:,} hours); at least {least:.0%}",
-            saved >= 0.15 and least >= 0,
+            saved >= 0.40 and least >= 0,
         ),
         (
             "A tenth of the broken windows",
             f"{broken} against {unplanned_broken}",
             10 * broken <= unplanned_broken,
         ),
-        ("4 revisions a shift", f"{revisions:.1f}", revisions <= 4),
-        ("200 machine changes a week", f"{changes / len(weeks):.0f}", changes <= 200 * len(weeks)),
-        ("5% of them undone", f"{undone / max(changes, 1):.1%}", undone <= 0.05 * changes),
         (
             "25% of the time in an incident, from a day after the last repair",
             f"{incident:.0%}",

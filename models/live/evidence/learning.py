@@ -48,7 +48,8 @@ def learn_again(state: LineState) -> bool:
 def _keep_standards(state: LineState, runs: list[TimedRun]) -> bool:
     """Every run has kept its time, so there is nothing to fit."""
     before, counts = state.head.durations, Counter(run.operation for run in runs)
-    state.head.durations = Durations({name: OperationPaces(runs=count) for name, count in counts.items()})
+    operations = {name: OperationPaces(runs=count) for name, count in counts.items()}
+    state.head.durations = Durations(operations, runs=len(runs))
     state.head.unlearned = 0
     return any(paces != OperationPaces(runs=paces.runs) for paces in before.operations.values())
 
