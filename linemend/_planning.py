@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -124,7 +124,10 @@ def next_schedule(
         _add(state, lots)
     historian = Historian(line, schedule)
     historian.take(event for event in past if event.time <= state.clock)
-    made = make_schedule(state, slack_shares(line, historian.history()) if reported else {}, options)
+    slack = slack_shares(line, historian.history()) if reported else {}
+    if options.time_limit is not None:
+        options = replace(options, time_limit=max(options.time_limit - time.perf_counter() + began, 0.0))
+    made = make_schedule(state, slack, options)
     summary = _summary(state, made, len(lots), refused)
     summary["warnings"] += doubts
     return Planned(made, summary | {"seconds": round(time.perf_counter() - began, 3)})

@@ -30,6 +30,8 @@ _UNDATED_WEIGHT = 0.1
 """A new lot with no ship date should finish soon, but not at much cost to those that are scheduled."""
 _MARGIN_PRICE = 0.05
 _SPAN_FACTOR = 4.0
+_RETRY_SHARE = 0.2
+"""Of a time limit, for a second try with no slack."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,10 @@ def make_schedule(state: LineState, slack: Mapping[str, float], options: SolveOp
         options = replace(options, time_limit=max(options.time_limit - time.perf_counter() + began, 0.0))
     options = replace(outlook.policy.options(options, False), margin_price=_MARGIN_PRICE)
     problem = _as_master(outlook, whole, tracks, slack)
-    plan = _solve(problem, options, 1 / 2 if slack else 1.0)
+    plan = _solve(problem, options, 1 - _RETRY_SHARE if slack else 1.0)
     if plan.violations and slack:
         tight = _as_master(outlook, whole, tracks, {})
-        if rank(other := _solve(tight, options, 1 / 2))[0] < rank(plan)[0]:
+        if rank(other := _solve(tight, options, _RETRY_SHARE))[0] < rank(plan)[0]:
             problem, plan, slack = tight, other, {}
     return Made(_schedule(outlook, plan), problem, plan, slack)
 
