@@ -32,6 +32,7 @@ from models.telemetry.record import MAX_VISITS, Record
 from models.telemetry.records import PartlyBad, RecordReader, events_of, reject
 from models.telemetry.remarks import Remarks, Warn
 from models.telemetry.row_messages import RowMessages
+from models.telemetry.versions import RecentRows
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +57,7 @@ class EventDecoder:
         self._own_rows: dict[str, RowMessages] = {}
         self._tables: dict[str | None, str] = {}
         """The database table that each topic last brought a row of."""
+        self._recent = RecentRows()
         self._tells_deletes: set[str | None] = set()
         self._readers = {
             line.id: RecordReader(line, times or TimeReader(line.timezone, line.format), remarks)
@@ -175,6 +177,8 @@ class EventDecoder:
             reader = self._readers[record.line.id]
             before = None if change.before is None else reader.changed_record(change.before, source)
             events += events_of(record, topic, before)
+        if events and (row := getattr(events[0], "row", None)):
+            self._recent.note(row)
         if change.op == "d" and not events and not change.key:
             self._remarks.doubt(
                 "unknown delete",

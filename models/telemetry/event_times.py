@@ -22,7 +22,8 @@ _NEVER, _DAY_ZERO = "(?:0000|0001|1753|1969|1970|2999|4712|9999)", "(?:1899|1900
 _PLACEHOLDER = re.compile(
     rf"{_NEVER}([-/.])\d\d?\1\d.*|{_DAY}{_NEVER}(?!\d).*|2099[-/.]12[-/.]31.*|(?:31.12|12.31).2099.*"
     rf"|(?:{_DAY_ZERO}([-/.])\d\d?\2\d\d?|{_DAY}{_DAY_ZERO}){_MIDNIGHT}"
-    r"|(?:00000000|99991231|19000101|19700101)(?:\d{4,6})?|-?infinity|-1|-\d{5,}|2534\d{8,}|9223372036\d{9}"
+    r"|(?:00000000|99991231|19000101|19700101)(?:\d{4,6})?|-?infinity|-1|-\d{5,}|"
+    r"2958465(?:[.,]\d+)?|2534\d{8,}|9223372036\d{9}"
 )
 
 
@@ -32,7 +33,7 @@ def is_placeholder(value: object) -> bool:
         return not (value.startswith("20") and value[2:4] != "99" and value[4:5] == "-") and bool(
             _PLACEHOLDER.fullmatch(value[:60])
         )
-    return type(value) is int and bool(_PLACEHOLDER.fullmatch(str(value)))
+    return type(value) in (int, float) and bool(_PLACEHOLDER.fullmatch(str(value)))
 
 
 class EventTimes:

@@ -53,6 +53,8 @@ class Row:
     """When the database changed it, if a change feed tells."""
     sequence: int = 0
     is_update: bool = False
+    follows: bool = False
+    """Its source has given an earlier version, though sorting by time may put that after it."""
     before: "tuple[MachineState | PlannedDown | LotMove, ...]" = ()
     """What it said until now, if a change feed tells."""
     next_piece: float = 0.0

@@ -10,7 +10,25 @@ from models.telemetry.events import Event, LotMove, MachineState, PlannedDown, R
 from models.telemetry.record import Record
 
 _PLACE = re.compile(r"(.*)[:@](\d+)", re.DOTALL)
+_MOST_RECENT = 2_000
 _SUBJECTS = ("line", "machine", "lot")
+
+
+class RecentRows:
+    """The rows that one source has given of late."""
+
+    def __init__(self) -> None:
+        self._names: dict[object, None] = {}
+
+    def note(self, row: Row) -> None:
+        row.follows = row.is_update and _name(row, row.before) in self._names
+        self._names[_name(row, row.events)] = None
+        if len(self._names) > _MOST_RECENT:
+            self._names = dict.fromkeys(list(self._names)[_MOST_RECENT // 2 :])
+
+
+def _name(row: Row, events: tuple[Told, ...]) -> object:
+    return (row.table, row.id) if row.id is not None else hash(repr(events))
 
 
 def with_versions(record: Record, events: list[Event], before: list[Event]) -> list[Event]:

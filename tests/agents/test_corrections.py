@@ -157,6 +157,28 @@ def test_a_finish_that_is_corrected_moves_the_deadline(mapping):
     assert [run.worked for run in fed.state.machines["A"].runs] == [50]
 
 
+@pytest.mark.parametrize("form", [dict, without_id])
+def test_a_correction_that_is_sorted_before_its_row_is_counted_once(form):
+    fed, wrong = Fed(), row(id=1, lot="K0", machine="A", move="finish", time=80)
+    start = row(id=2, lot="K0", machine="A", move="start", time=0)
+    changes = (
+        change("c", 0, after=start),
+        change("c", 80, after=wrong),
+        change("u", 90, wrong, wrong | row(time=50)),
+    )
+    fed.send(*map(form, changes))
+    history = read_history(LINE, SCHEDULE, fed.events)
+    assert history.state.lots["K0"].opened == fed.state.lots["K0"].opened == {"W": T0 + 50}
+    assert history.inferences == fed.inferences == {"corrected-row": 1}
+
+
+def test_a_revised_estimate_is_no_correction_and_is_planned_for():
+    fed = Fed(strategy="auto")
+    fed.send(change("c", -5, after=ON_A))
+    plan = fed.send(change("u", 0, after=ON_A | row(expected_up=200)))[0]
+    assert (plan["cause"], fed.state.machines["A"].estimate, fed.inferences) == ("estimate", T0 + 200, {})
+
+
 def test_a_void_copy_withdraws_an_event_with_all_that_followed():
     fed, wrong = Fed(), row(time=40, lot="K1", machine="A", move="start")
     fed.send(row(time=0, lot="K0", machine="A", move="start"), row(time=20, machine="A", state="down"), wrong)

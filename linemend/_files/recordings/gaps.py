@@ -135,4 +135,4 @@ class Gaps:
 
 def _is_orphan(record: RowRecord) -> bool:
     """A void row with no original is usual in an export, which shows each row as it is now."""
-    return record.is_orphan and bool(record.row.changed)
+    return record.is_orphan and bool(record.row.changed) and not (record.withdrawn and record.row.is_update)

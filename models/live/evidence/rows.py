@@ -66,10 +66,11 @@ def take_version(state: LineState, event: Told | Withdrawal) -> Version:
         record.corrected = True
         return _counted(state, version, CORRECTED, row)
     if row.is_update and known is None and not earlier:
-        record.is_orphan = True
+        record.is_orphan = not row.follows
         if row.before and _contradicts(replace(row, events=row.before), row):
             _mark_old_key(state, row, key)
-        return _counted(state, version, UNKNOWN, row)
+        if not row.follows or event.time < state.clock - state.line.retention_minutes:
+            return _counted(state, version, UNKNOWN, row)
     return version
 
 
@@ -171,11 +172,10 @@ def _under_old_key(state: LineState, row: Row, key: str) -> RowRecord | None:
 
 
 def _mark_old_key(state: LineState, row: Row, key: str) -> None:
-    old_key = _old_key(state, row)
-    if old_key not in (None, key, *state.rows.keys() & {old_key}) and not is_next_event(
-        replace(row, events=row.before), row
-    ):
-        _keep(state, RowRecord(replace(row, key=old_key or "", events=row.before), state.clock, [], True))
+    """The version that it replaces may yet come, and must not count."""
+    old_key, old = _old_key(state, row), replace(row, events=row.before)
+    if old_key not in (None, key) and old_key not in state.rows and not is_next_event(old, row):
+        _keep(state, RowRecord(replace(old, key=old_key or ""), state.clock, [], True, is_orphan=True))
 
 
 def _note_stale(state: LineState, known: RowRecord, row: Row) -> Version:
@@ -184,7 +184,9 @@ def _note_stale(state: LineState, known: RowRecord, row: Row) -> Version:
     was_orphan, known.is_orphan = known.is_orphan, False
     if not known.corrected and (was_orphan if known.withdrawn else _contradicts(row, known.row)):
         known.corrected = True
-        return _counted(state, Version(), WITHDRAWN if known.withdrawn else CORRECTED, row)
+        return _counted(
+            state, Version(), WITHDRAWN if known.withdrawn and not known.row.is_update else CORRECTED, row
+        )
     return Version()
 
 

@@ -60,7 +60,7 @@ def test_the_setting_makes_utc_times_local_but_not_linemends_own(time):
             "00000000",
             "infinity",
         ),
-        *("2099-12-31 00:00", 0, -1, -2208988800000, 253402300799000, 2**63 - 1),
+        *("2099-12-31 00:00", "2958465", 0, -1, -2208988800000, 253402300799000, 2**63 - 1),
     ],
 )
 def test_a_placeholder_date_means_none_yet(never):
