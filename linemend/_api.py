@@ -1,12 +1,14 @@
 """The public Python API. Import these names from `linemend`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, overload
 
 from linemend._files.line.folder import read_line_folder
+from linemend._pilot.api import backtest as backtest
+from linemend._pilot.reading import Recordings, later_masters
 from linemend._planning import plan as plan
 from linemend._replay.run import Replay
 from models.errors import InputError as InputError
@@ -105,14 +107,18 @@ def replay(
     seed: int = 0,
     start: datetime | None = None,
     until: datetime | None = None,
+    refine: bool = False,
+    schedules: Iterable[tuple[str | PathLike[str], datetime]] = (),
 ) -> Iterator[dict[str, Any]]:
     """Run recordings through the agents. Yields the messages that `linemend replay --json` prints.
 
-    `start` and `until` need a time zone. Raises InputError for files that cannot be used.
+    `start` and `until` need a time zone. `schedules` are later master schedules, each with the time at
+    which it took force. Raises InputError for files that cannot be used.
     """
     line, schedule = read_line_folder(Path(line_folder))
     paths = [Path(path) for path in recordings]
-    run = Replay(line, schedule, paths, strategy, seed, _minutes("start", start), _minutes("until", until))
+    opened = Recordings.of(line, schedule, paths, later_masters(schedules, Path(line_folder)))
+    run = Replay(opened, strategy, seed, _minutes("start", start), _minutes("until", until), refine)
     for output in run.outputs():
         yield dict(output)
     yield run.summary()

@@ -1,16 +1,45 @@
-"""What a floor did, measured from its events alone, whether simulated or recorded."""
+"""What a floor did: its runs, their delay, and the windows that broke."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from math import inf
+from functools import cached_property
+from typing import NamedTuple
 
-from models.line import Line
-from models.schedule import Schedule, ScheduledStep
-from models.telemetry.events import Event, LotMove, MachineState, PlannedDown, Rejected
-from simfeed.floor.failures import Estimate, Failure
-from simfeed.runs import RecordedRun, RunLog
+from models.schedule import ScheduledStep
+from models.targets import Targets
+from simfeed.floor import Floor
+from simfeed.floor.failures import Failure
+from simfeed.floor.steps import FloorStep, from_ticks
 
 TOLERANCE_MINUTES = 1e-3  # messages carry milliseconds
+
+
+class StepRun(NamedTuple):
+    """A step as it went. What has not happened, or is not known, is None."""
+
+    step: ScheduledStep
+    machine: str | None = None
+    start: float | None = None
+    finish: float | None = None
+    arrived: float | None = None
+
+
+class WindowWait(NamedTuple):
+    lot: str
+    window: str
+    visit: int
+    deadline: float
+    until: float
+    closed: bool
+    """If not, it has lasted until the end of the events."""
+
+
+class MissedShipDate(NamedTuple):
+    order: str
+    """The lot, where it has no order."""
+    ship_date: float
+    minutes: float
+    """Of its last lot. For one that is unfinished, so far."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,12 +75,21 @@ class BrokenWindow:
 class Outcome:
     start: float
     end: float
-    runs: tuple[RecordedRun, ...]
+    runs: tuple[StepRun, ...]
     failures: tuple[Failure, ...]
     """One that is still open at `end` lasts until its estimate, or the line's default repair time."""
     late: tuple[Lateness, ...]
-    broken_windows: tuple[BrokenWindow, ...]
-    announcements: tuple[PlannedDown, ...] = ()
+    missed: tuple[MissedShipDate, ...]
+    """Worst first."""
+    waits: tuple[WindowWait, ...]
+
+    @cached_property
+    def broken_windows(self) -> tuple[BrokenWindow, ...]:
+        broken = (wait for wait in self.waits if wait.until > wait.deadline + TOLERANCE_MINUTES)
+        return tuple(
+            BrokenWindow(lot, window, deadline, until - deadline, visit)
+            for lot, window, visit, deadline, until, _ in sorted(broken, key=lambda w: (w.deadline, w.lot))
+        )
 
     def delay_minutes(self, operation: str | None = None) -> float:
         """The summed lateness of every step at one operation, or at all of them."""
@@ -83,105 +121,57 @@ class Outcome:
         return corners
 
 
-def measure(
-    line: Line,
-    schedule: Schedule,
-    events: Iterable[Event | Rejected],
-    start: float | None = None,
-    end: float | None = None,
-) -> Outcome:
-    """`start` and `end` default to the first and last event. Events may be repeated or out of order."""
-    telemetry = [event for event in events if isinstance(event, LotMove | MachineState | PlannedDown)]
-    telemetry.sort(key=lambda event: event.time)
-    if start is None:
-        start = min(telemetry[0].time if telemetry else inf, schedule.end)
-    if end is None:
-        end = max(telemetry[-1].time if telemetry else -inf, start)
-    log = RunLog(line, schedule)
-    reports: dict[str, list[MachineState]] = {}
-    for event in telemetry:
-        if isinstance(event, LotMove):
-            log.take(event)
-        elif isinstance(event, MachineState):
-            reports.setdefault(event.machine, []).append(event)
-    history = _History(schedule, log, start, end)
-    lots = dict.fromkeys([*schedule.lots_between(start, end), *(lot for lot, _, _ in log.runs)])
-    failures = [failure for states in reports.values() for failure in _failures(line, states, end)]
+def score(floor: Floor) -> Outcome:
+    """What a simulated floor has done so far."""
+    end = floor.now
+    since = [step for step in floor.steps if step.finish is None or from_ticks(step.finish) >= floor.start]
+    counted = [(step, step.due) for step in since if step.due is not None]
+    ends = [(step.master, from_ticks(step.finish or step.dropped or 0) or end, due) for step, due in counted]
     return Outcome(
-        start,
+        floor.start,
         end,
-        tuple(log.runs.values()),
-        tuple(sorted(failures, key=lambda failure: failure.start)),
-        tuple(late for lot in lots for late in history.lateness(lot)),
-        tuple(broken for lot in lots for broken in history.broken_windows(lot)),
-        tuple(event for event in telemetry if isinstance(event, PlannedDown)),
+        tuple(_run(step) for step, _ in counted if step.started or step.arrived is not None),
+        tuple(failure for failure in floor.failures if failure.start <= end),
+        *lateness(Targets(floor.line, floor.schedule), ends),
+        tuple(wait for step in since for wait in _waits(floor, step)),
     )
 
 
-class _History:
-    """Whole routes. A step with no events that was due to start before them went as planned."""
-
-    def __init__(self, schedule: Schedule, log: RunLog, start: float, end: float) -> None:
-        self._schedule, self._log, self._start, self._end = schedule, log, start, end
-
-    def lateness(self, lot: str) -> Iterator[Lateness]:
-        for step in self._schedule.routes[lot]:
-            until = self._end_for(lot) if self._pending(step) else self._run(step).finish
-            due = max(step.finish, self._schedule.run_finish(step))
-            if until is not None and until > due + TOLERANCE_MINUTES:
-                yield Lateness(step, until, due)
-
-    def broken_windows(self, lot: str) -> Iterable[BrokenWindow]:
-        """Of the deadlines that a merged lot inherits, the earliest counts."""
-        broken: dict[tuple[str, int], BrokenWindow] = {}
-        for each in self._schedule.windows(lot):
-            opened, closed = self._run(each.opening).finish, self._run(each.closing).start
-            # A finish with no start proves no breach, as the run may have included a long stop.
-            if closed is None and self._pending(each.closing):
-                closed = self._end_for(lot)
-            if opened is None or closed is None:
-                continue
-            deadline = self._log.deadline({lot, each.opening.lot}, opened, each.window.max_minutes)
-            key = each.window.id, each.closing.visit
-            if closed > deadline + TOLERANCE_MINUTES and (
-                key not in broken or deadline < broken[key].deadline
-            ):
-                broken[key] = BrokenWindow(
-                    lot, each.window.id, deadline, closed - deadline, each.closing.visit
-                )
-        return broken.values()
-
-    def _end_for(self, lot: str) -> float:
-        return min(self._end, self._log.scrapped.get(lot, inf))
-
-    def _run(self, step: ScheduledStep) -> RecordedRun:
-        if self._went_as_planned(step):
-            return RecordedRun(step, step.machine, step.start, self._schedule.run_finish(step))
-        return self._log.runs.get(step.key) or RecordedRun(step)
-
-    def _went_as_planned(self, step: ScheduledStep) -> bool:
-        if step.start >= self._start or step.key in self._log.runs:
-            return False
-        return step.start <= self._log.first_seen.get(step.lot, step).start
-
-    def _pending(self, step: ScheduledStep) -> bool:
-        """The lot had yet to finish it at the end."""
-        return self._run(step).finish is None and not self._log.has_passed(step)
+def lateness(
+    targets: Targets, ends: Iterable[tuple[ScheduledStep, float, float]]
+) -> tuple[tuple[Lateness, ...], tuple[MissedShipDate, ...]]:
+    """`ends` holds each step, until when it was unfinished, and when it was due."""
+    late, missed = [], []
+    for step, until, due in ends:
+        if until > due + TOLERANCE_MINUTES:
+            late.append(Lateness(step, until, due))
+        ship_date = step.ship_date and targets.ship_date(step)
+        if ship_date and until > ship_date + TOLERANCE_MINUTES:
+            missed.append(MissedShipDate(step.order or step.lot, ship_date, until - ship_date))
+    worst: dict[str, MissedShipDate] = {}
+    for order in sorted(missed, key=lambda order: (-order.minutes, order.order)):
+        worst.setdefault(order.order, order)
+    late.sort(key=lambda each: (each.due, each.step.key))
+    return tuple(late), tuple(worst.values())
 
 
-def _failures(line: Line, reports: list[MachineState], end: float) -> Iterable[Failure]:
-    since: float | None = None
-    estimates: list[Estimate] = []
-    for report in reports:
-        if report.state == "down":
-            since = report.time if since is None else since
-            promised = report.expected_up
-            if promised is not None and (not estimates or estimates[-1].expected_up != promised):
-                estimates.append(Estimate(report.time, promised))
-        elif since is not None:
-            yield Failure(report.machine, since, report.time, tuple(estimates))
-            since, estimates = None, []
-    if since is not None:
-        trusted = estimates and estimates[-1].expected_up >= end
-        repaired = estimates[-1].expected_up if trusted else end + line.default_repair_minutes
-        yield Failure(reports[0].machine, since, repaired, tuple(estimates))
+def _run(step: FloorStep) -> StepRun:
+    times = (None if time is None else from_ticks(time) for time in (step.start, step.finish, step.arrived))
+    return StepRun(step.master, step.machine if step.started else None, *times)
+
+
+def _waits(floor: Floor, step: FloorStep) -> Iterator[WindowWait]:
+    """Of the deadlines that a merged lot inherits, the earliest counts."""
+    lot, closed = step.master.lot, from_ticks(step.start or step.dropped or 0) or floor.now
+    deadlines: dict[str, float] = {}
+    for window, opening in step.closes:
+        if opening.finish is not None and closed >= floor.start:
+            opened = from_ticks(opening.finish)
+            deadline = opened + window.max_minutes
+            stays = (span for name in {lot, opening.master.lot} for span in floor.storage.get(name, ()))
+            for since, until in sorted(stays):
+                if since < deadline and until > opened:
+                    deadline += until - max(since, opened)
+            deadlines[window.id] = min(deadline, deadlines.get(window.id, deadline))
+    for name, deadline in deadlines.items():
+        yield WindowWait(lot, name, step.master.visit, deadline, closed, bool(step.start or step.dropped))

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from models.line import Line
 from models.schedule import Schedule
-from simfeed.outcomes import Outcome
-from simfeed.runs import RecordedRun
+from simfeed.outcomes import Outcome, StepRun
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def estimate_stops(line: Line, schedule: Schedule, outcome: Outcome) -> list[Mac
     return estimates
 
 
-def _span(run: RecordedRun) -> tuple[float, float]:
+def _span(run: StepRun) -> tuple[float, float]:
     """When a run held its machine. An end that went unreported follows from the planned length."""
     minutes = run.step.finish - run.step.start
     start = (run.finish or run.step.finish) - minutes if run.start is None else run.start

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 from math import isfinite
 from pathlib import Path
 
@@ -9,13 +10,14 @@ import click
 
 import agents
 from linemend._cli.outputs import force_option
+from linemend._cli.progress import progress
 from linemend._cli.web_options import web_options
 from linemend._demo.ledger import LINE, RECORDING, REPORT, claim_demo, note_written
 from linemend._demo.live import play
 from linemend._demo.story import opening, outcome
 from linemend._files.line.folder import write_line_folder
 from linemend._files.recordings.recording import write_recording
-from linemend._report.write import write_report
+from linemend._report.write import write_simulated_report
 from linemend._web.settings import WebSettings
 from models.errors import InputError
 from simfeed.lines.scenarios import like_the_paper, mould_failure
@@ -65,11 +67,12 @@ def command(
     note_written(out)
     click.echo(opening(scenario))
     click.echo("Simulating. The first run also compiles the solver, which takes longer.\n", err=True)
-    trials = compare(scenario, agents.embedded)
+    with progress("Simulating") as show:
+        trials = compare(scenario, partial(agents.embedded, refine=True), progress=show)
     ours = trials["linemend"]
     write_recording(recording, ours.events)
     note_written(out)
-    write_report(report, line, schedule, ours.events, ours.outputs, comparison=trials, simulated=True)
+    write_simulated_report(report, scenario, trials)
     click.echo(outcome(scenario, trials))
     click.echo(f"\nLine folder: {folder}\nRecording:   {recording}\nReport:      {report}")
     if serve:

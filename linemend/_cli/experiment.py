@@ -116,6 +116,7 @@ def _print(report: Report) -> None:
             f"With no failure, the mean delay is {number(report['no_failure_delay_minutes'])} minutes."
         )
         removed = f"{report['share_removed']:.1%}{_shares(report['share_removed_ci95'])}"
+        click.echo(f"Recovery removes {report['share_removed_of_dispatch']:.1%} of a dispatch rule's delay.")
         click.echo(f"Recovery removes {removed} of the delay of waiting.")
         click.echo(f"No plan could remove more than {report['share_removable']:.1%}, even with hindsight.")
     click.echo(f"linemend breaks a window in {counted(len(report['lost_cases']), 'case')}.")

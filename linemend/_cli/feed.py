@@ -18,9 +18,9 @@ from models.errors import InputError
 from models.line import Line
 from models.schedule import Schedule
 from simfeed.feeder import feed_floor, feed_recording, publisher
-from simfeed.floor import USUAL_NOISE, Floor, Telemetry
+from simfeed.floor import USUAL_NOISE, Floor
 from simfeed.floor.failures import SHORT_STOPS, random_failures
-from simfeed.outcomes import measure
+from simfeed.outcomes import score
 from streams.kafka.cluster.settings import KafkaSettings
 
 _SIMULATION_SPEED = 60.0
@@ -71,7 +71,6 @@ def command(
     first, last = _span(line, schedule, start, until)
     floor = None if recordings else _floor(line, schedule, first, added, seed)
 
-    sent: list[Telemetry] = []
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with publisher(kafka) as out, suppress(KeyboardInterrupt):
         if floor is None:
@@ -79,9 +78,10 @@ def command(
             feed_recording(out, line.id, events, speed, schedule.end + line.max_clock_jump_minutes)
         else:
             click.echo(f"Simulating from {PlantTime(line.timezone).iso(first)}. Ctrl-C stops it.", err=True)
-            sent.extend(feed_floor(kafka, out, floor, last, speed, obey))
+            for _ in feed_floor(kafka, out, floor, last, speed, obey):
+                pass
     if floor is not None:
-        click.echo(_outcome(floor, sent))
+        click.echo(_outcome(floor))
     click.echo(f"Published {counted(out.events, 'event')} and {counted(out.dead_letters, 'dead letter')}.")
 
 
@@ -101,8 +101,8 @@ def _floor(line: Line, schedule: Schedule, start: float, added: Sequence[str], s
     return Floor(line, schedule, failures, start=start, noise=USUAL_NOISE, seed=seed)
 
 
-def _outcome(floor: Floor, events: Sequence[Telemetry]) -> str:
-    outcome = measure(floor.line, floor.schedule, events, floor.start, floor.now)
+def _outcome(floor: Floor) -> str:
+    outcome = score(floor)
     delay, broken = number(outcome.delay_minutes()), counted(len(outcome.broken_windows), "broken window")
     moved = counted(outcome.moved_lots, "lot")
     return f"The simulated floor had {delay} minutes of delay and {broken}, and moved {moved}."

@@ -8,13 +8,15 @@ import click
 import orjson
 
 from linemend._cli.outputs import force_option
+from linemend._cli.progress import progress
+from linemend._cli.recordings import open_recordings, protect_input, schedule_option
 from linemend._cli.time_range import range_options, read_range
-from linemend._files.line.folder import read_line_folder
 from linemend._files.output.dispatch import check_dispatch_path, write_dispatch
 from linemend._files.output.own_outputs import is_dispatch_list, is_report
-from linemend._files.output.writing import claim, protect
-from models.messages import Output
+from linemend._files.output.writing import claim
+from models.messages import DEAD_LETTER, RECOVERY_PLAN, WINDOW_RISK, Output
 from models.recovery.options import STRATEGIES
+from models.telemetry.events import Rejected
 
 if TYPE_CHECKING:
     from linemend._replay.run import Replay
@@ -33,9 +35,11 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
     help="Let a fuller search and the MIP try to improve each `auto` plan, as a worker does.",
 )
 @range_options
+@schedule_option
 @click.option("--report", type=_FILE, metavar="FILE.html", help="Write the shift report.")
 @click.option("--dispatch", type=_FILE, metavar="FILE", help="Write the plans in force as .csv or .xlsx.")
 @force_option
+@click.option("--all", "everything", is_flag=True, help="Print every plan and warning of a long replay.")
 @click.option("--json", "as_json", is_flag=True, help="Print each message as JSON, then a summary.")
 def command(
     folder: Path,
@@ -45,35 +49,47 @@ def command(
     refine: bool,
     start: str | None,
     until: str | None,
+    schedules: tuple[str, ...],
     report: Path | None,
     dispatch: Path | None,
+    everything: bool,
     as_json: bool,
 ) -> None:
     """Run recordings through the agents, and print what failed and what to run where."""
     if dispatch is not None:
         check_dispatch_path(dispatch)
-    protect(folder, *recordings)
+    protect_input(folder, recordings, schedules)
     claim(dispatch, is_dispatch_list)
     claim(report, is_report)
-    line, schedule = read_line_folder(folder)
+    opened = open_recordings(folder, recordings, schedules)
+    line, schedule = opened.line, opened.schedule
     first, last = read_range(line, schedule, start, until)
 
-    from linemend._replay.run import Replay  # after the input is known to be good, as Numba loads slowly
+    from linemend._replay.digest import Digest  # once the input is known to be good, as Numba loads slowly
+    from linemend._replay.run import Replay
     from linemend._replay.story import Story
 
-    replay = Replay(line, schedule, recordings, strategy, seed, first, last, refine)
+    replay = Replay(opened, strategy, seed, first, last, refine)
     story = Story(line, schedule)
+    teller = story if everything else Digest(line, story)
     kept: list[Output] = []
-    for output in replay.outputs() if as_json else replay.outputs(story.tell_notice):
-        (_print_json if as_json else story.tell)(output)
-        if report is not None:
-            kept.append(output)
+    with progress("Replaying") as show:
+        for output in (
+            replay.outputs()
+            if as_json
+            else replay.outputs(teller.tell_notice, _silent if everything else show)
+        ):
+            (_print_json if as_json else teller.tell)(output)
+            if report is not None:
+                kept.append(output)
+    if isinstance(teller, Digest):
+        teller.flush()
     if as_json:
         _print_json(replay.summary())
     else:
         story.end(replay.summary(), replay.status(), last)
     if dispatch is not None:
-        write_dispatch(dispatch, replay.in_force.values(), line.timezone)
+        write_dispatch(dispatch, replay.in_force.values(), line.timezone, replay.schedule_in_force())
         click.echo(f"Wrote {dispatch}.", err=as_json)
     if report is not None:
         _write_report(report, replay, kept, seed)
@@ -84,17 +100,21 @@ def _print_json(message: object) -> None:
     click.echo(orjson.dumps(message))
 
 
+def _silent(name: str, share: float) -> None:
+    pass
+
+
 def _write_report(path: Path, replay: "Replay", outputs: list[Output], seed: int) -> None:
-    """The recorded failures are also simulated under each strategy, for the report to compare."""
+    """The report compares strategies as a back-test does."""
     import agents
     from linemend._report.write import write_report
-    from simfeed.loop import Scenario, compare
-    from simfeed.outcomes import measure
+    from simfeed.backtest.study import backtest
 
-    line, schedule = replay.line, replay.schedule
-    failures = measure(line, schedule, replay.events()).failures
-    comparison = None
-    if any(failure.minutes >= line.long_failure_minutes for failure in failures):
-        scenario = Scenario(line, schedule, failures, min(failure.start for failure in failures))
-        comparison = compare(scenario, partial(agents.embedded, seed=seed))
-    write_report(path, line, schedule, replay.events(), outputs, comparison=comparison)
+    recorded, _ = replay.recorded()
+    with progress("Simulating") as show:
+        test = backtest(recorded, partial(agents.embedded, seed=seed), seed, show)
+    risks = [output for output in outputs if output["type"] == WINDOW_RISK]
+    plans = [output for output in outputs if output["type"] == RECOVERY_PLAN]
+    letters = (output for output in outputs if output["type"] == DEAD_LETTER)
+    rejected = [Rejected(letter["reason"], letter["source"], "") for letter in letters]
+    write_report(path, test, risks, rejected, replay.recordings.adherence(recorded), plans)

@@ -17,6 +17,7 @@ COMMANDS = {
     "plan": "Make the first master schedule, or the next one.",
     "replay": "Run recordings through the agents, with no broker.",
     "pipe": "Run a line on JSON Lines from standard input, with no broker.",
+    "backtest": "Run a recorded period again: the floor itself, a dispatch rule and linemend.",
     "what-if": "Compare the strategies on recorded or added failures, by simulation.",
     "solve": "Re-plan one operation or a whole line.",
     "worker": "Run the agents on Kafka.",

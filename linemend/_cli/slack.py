@@ -6,11 +6,12 @@ from pathlib import Path
 import click
 import orjson
 
-from linemend._cli.measured import measure_recordings
 from linemend._cli.outputs import force_folder_option, require_free
+from linemend._cli.recordings import tell_left_out
 from linemend._cli.tables import print_table
 from linemend._drawing.wording import counted, duration
 from linemend._files.line.folder import read_line_folder, write_line_folder
+from linemend._pilot.reading import Recordings
 from models.errors import InputError
 from simfeed.slack import MachineStops, estimate_stops
 
@@ -35,8 +36,10 @@ def command(folder: Path, recordings: tuple[Path, ...], out: Path | None, force:
             f"--out: {out} is the line folder itself; name another, so that the original is kept"
         )
     require_free(out, force)
-    outcome, dead_letters = measure_recordings(recordings, line, schedule)
-    machines = estimate_stops(line, schedule, outcome)
+    recorded, rejected = Recordings.of(line, schedule, recordings).read()
+    tell_left_out(rejected)
+    outcome, dead_letters = recorded.outcome, len(rejected)
+    machines = estimate_stops(line, recorded.schedule, outcome)
 
     from simfeed.lines.padding import pad  # after the input is known to be good, as Numba loads slowly
 

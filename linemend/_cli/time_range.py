@@ -24,17 +24,18 @@ def range_options(command: _Command) -> _Command:
     )
 
 
+def read_time(flag: str, text: str | None, line: Line, schedule: Schedule) -> float | None:
+    try:
+        reader = TimeReader(line.timezone, line.format, (schedule.start, schedule.end))
+        return None if text is None else reader.read(text)
+    except (BadValue, InputError) as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
 def read_range(
     line: Line, schedule: Schedule, start: str | None, until: str | None
 ) -> tuple[float | None, float | None]:
-    def read(flag: str, text: str | None) -> float | None:
-        try:
-            reader = TimeReader(line.timezone, line.format, (schedule.start, schedule.end))
-            return None if text is None else reader.read(text)
-        except (BadValue, InputError) as error:
-            raise InputError(f"{flag}: {error}") from None
-
-    first, last = read("--from", start), read("--until", until)
+    first, last = read_time("--from", start, line, schedule), read_time("--until", until, line, schedule)
     if first is not None and last is not None and first > last:
         raise InputError(f"--from: {start} is after --until {until}")
     return first, last

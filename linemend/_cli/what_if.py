@@ -8,19 +8,20 @@ import click
 import orjson
 
 from linemend._cli.added_failure import EXAMPLE, read_failure
-from linemend._cli.measured import measure_recordings
 from linemend._cli.outputs import force_option
+from linemend._cli.progress import progress
+from linemend._cli.recordings import open_recordings, tell_left_out
 from linemend._cli.tables import print_table, printable
 from linemend._drawing.wording import PlantTime, counted, duration, number
 from linemend._files.line.folder import read_line_folder
 from linemend._files.output.own_outputs import is_report
 from linemend._files.output.writing import claim, protect
+from linemend._pilot.findings import against, outcome_json, unmet_failures
 from models.errors import InputError
-from models.line import Line
-from models.telemetry.events import PlannedDown
 from models.times import rfc3339
-from simfeed.floor.failures import Failure, merge
-from simfeed.loop import OURS, Scenario, Trial, compare
+from simfeed.backtest.study import what_if
+from simfeed.floor.failures import merge
+from simfeed.loop import OURS, RULE, Scenario, Trial, compare
 
 _MOST_LISTED = 10
 _MOST_OPERATIONS_ACROSS = 5
@@ -50,42 +51,36 @@ def command(
     scenario, dead_letters = _scenario(folder, recordings, added)
 
     import agents  # after the input is known to be good, as Numba loads slowly
-    from linemend._report.write import write_report
+    from linemend._report.write import write_simulated_report
 
-    trials = compare(scenario, partial(agents.embedded, seed=seed))
+    with progress("Simulating") as show:
+        trials = compare(scenario, partial(agents.embedded, seed=seed), progress=show)
     if as_json:
         click.echo(orjson.dumps(_document(scenario, trials) | {"dead_letters": dead_letters}))
     else:
         _print(scenario, trials)
     if report is not None:
-        line, schedule, ours = scenario.line, scenario.schedule, trials[OURS]
-        write_report(report, line, schedule, ours.events, ours.outputs, comparison=trials, simulated=True)
+        write_simulated_report(report, scenario, trials)
         click.echo(f"Wrote {report}.", err=as_json)
 
 
 def _scenario(folder: Path, recordings: tuple[Path, ...], added: tuple[str, ...]) -> tuple[Scenario, int]:
-    line, schedule = read_line_folder(folder)
-    failures: list[Failure] = []
-    announced: list[PlannedDown] = []
-    since, dead_letters = schedule.start, 0
-    if recordings:
-        outcome, dead_letters = measure_recordings(recordings, line, schedule)
-        failures = [
-            stop for stop in outcome.failures if stop.end > schedule.start and stop.start < schedule.end
-        ]
-        announced = [
-            down for down in outcome.announcements if schedule.start < down.end and down.start < schedule.end
-        ]
-        since = max(since, outcome.start)
-    failures += [read_failure(text, line, schedule, since) for text in added]
-    if not failures and not announced:
-        where = (
-            f"{', '.join(map(str, recordings))}: no machine fails" if recordings else "no failure is given"
-        )
-        raise InputError(f'{where}; add one with --failure "{EXAMPLE}"')
-    failures = merge(failures)
-    start = min([*(stop.start for stop in failures), *(min(down.time, down.start) for down in announced)])
-    return Scenario(line, schedule, failures, start, announcements=announced), dead_letters
+    if not recordings:
+        line, schedule = read_line_folder(folder)
+        if not (failures := merge(read_failure(text, line, schedule, schedule.start) for text in added)):
+            raise InputError(f'no failure is given; add one with --failure "{EXAMPLE}"')
+        return Scenario(line, schedule, failures, failures[0].start), 0
+    recorded, rejected = open_recordings(folder, recordings).read()
+    tell_left_out(rejected)
+    for warning in unmet_failures(recorded):
+        click.echo(f"Warning: {warning}", err=True)
+    line, schedule = recorded.line, recorded.schedule
+    since = max(schedule.start, recorded.history.start)
+    scenario = what_if(recorded, [read_failure(text, line, schedule, since) for text in added])
+    if not scenario.failures and not scenario.announcements:
+        names = ", ".join(map(str, recordings))
+        raise InputError(f'{names}: no machine fails; add one with --failure "{EXAMPLE}"')
+    return scenario, len(rejected)
 
 
 def _document(scenario: Scenario, trials: dict[str, Trial]) -> dict[str, Any]:
@@ -96,24 +91,18 @@ def _document(scenario: Scenario, trials: dict[str, Trial]) -> dict[str, Any]:
             {"machine": failure.machine, "time": rfc3339(failure.start), "minutes": round(failure.minutes, 2)}
             for failure in scenario.failures
         ],
-        "strategies": {name: _summary(scenario.line, trial) for name, trial in trials.items()},
-    }
-
-
-def _summary(line: Line, trial: Trial) -> dict[str, Any]:
-    outcome = trial.outcome
-    return {
-        "total_delay_minutes": round(outcome.delay_minutes(), 2),
-        "delay_by_operation": {name: round(outcome.delay_minutes(name), 2) for name in line.position},
-        "violations": [broken.to_json() for broken in outcome.broken_windows],
-        "moved_lots": outcome.moved_lots,
-        "plans": len(trial.plans),
+        "strategies": {
+            name: outcome_json(scenario.line, trial.outcome, len(trial.plans))
+            for name, trial in trials.items()
+        },
     }
 
 
 def _print(scenario: Scenario, trials: dict[str, Trial]) -> None:
     line = scenario.line
     _print_failures(scenario)
+    if scenario.work:
+        click.echo("Every strategy starts from the recorded lots, and meets their run times and holds.")
     click.echo("\nSimulated outcomes, not measurements. Delays are minutes, summed over lots.")
     headings = ["Strategy", *line.position, "Total delay", "Broken windows", "Lots moved"]
     rows = [headings]
@@ -124,6 +113,8 @@ def _print(scenario: Scenario, trials: dict[str, Trial]) -> None:
     if len(line.operations) > _MOST_OPERATIONS_ACROSS:
         rows = [list(column) for column in zip(*rows, strict=True)]
     print_table(rows[0], rows[1:])
+    for name, words in ((RULE, "a dispatch rule"), ("wait", "waiting")):
+        click.echo(against(trials[OURS].outcome, trials[name].outcome, words))
     for broken in trials[OURS].outcome.broken_windows[:_MOST_LISTED]:
         late = duration(broken.overrun_minutes)
         click.echo(printable(f"With {OURS}, lot {broken.lot} still misses window {broken.window} by {late}."))

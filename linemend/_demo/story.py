@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from linemend._drawing.wording import PlantTime, counted, duration, number
+from linemend._pilot.findings import against
 from models.messages import RECOVERY_PLAN, WINDOW_RISK, Output, PlannedLot, RecoveryPlan
 from models.schedule import ScheduledStep
 from models.times import from_rfc3339
-from simfeed.loop import OURS, Scenario, Trial
+from simfeed.loop import OURS, RULE, Scenario, Trial
 
 _MOST_SHOWN = 5
 
@@ -62,10 +63,13 @@ def _first_revision(scenario: Scenario, trials: Mapping[str, Trial]) -> list[str
         *_listed(f"linemend sends {counted(len(moves), 'step')} to another machine:", moves),
     ]
     spoilt = {name: {broken.lot for broken in trial.outcome.broken_windows} for name, trial in trials.items()}
-    if saved := set.intersection(*(lots for name, lots in spoilt.items() if name != OURS)) - spoilt[OURS]:
-        lines.append(
-            f"Waiting spoils {', '.join(sorted(saved))}, and so does moving lots. linemend does not."
-        )
+    for name, words in ((RULE, "A dispatch rule"), ("wait", "Waiting")):
+        if saved := spoilt[name] - spoilt[OURS]:
+            lines.append(f"{words} spoils {', '.join(sorted(saved))}, and linemend does not.")
+    by_mip = {
+        (p["incident"], p["revision"]) for p in trials[OURS].plans if p["solver"].get("found_by") == "mip"
+    }
+    lines.append(f"The MIP ran after the first answer, and made {counted(len(by_mip), 'later revision')}.")
     return lines
 
 
@@ -93,4 +97,6 @@ def _comparison(trials: Mapping[str, Trial]) -> list[str]:
     for name, trial in trials.items():
         result = trial.outcome
         lines.append(row(name, number(result.delay_minutes()), len(result.broken_windows), result.moved_lots))
+    for name, words in ((RULE, "a dispatch rule"), ("wait", "waiting")):
+        lines.append(against(trials[OURS].outcome, trials[name].outcome, words))
     return lines

@@ -1,56 +1,73 @@
 """One replay: its outputs as they come, and then its summary."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import inf
-from pathlib import Path
 from typing import Any
 
 import agents
-from linemend._files.recordings.recording import read_recordings
+from linemend._pilot.reading import Recordings
 from models.errors import InputError
-from models.line import Line
 from models.live.views import LineStatus
-from models.messages import DEAD_LETTER, FORMAT_VERSION, RECOVERY_PLAN, WINDOW_RISK, Output, RecoveryPlan
+from models.messages import (
+    DEAD_LETTER,
+    FORMAT_VERSION,
+    RECOVERY_PLAN,
+    WINDOW_RISK,
+    Output,
+    RecoveryPlan,
+    WindowRisk,
+)
 from models.schedule import Schedule
-from models.telemetry.events import Event, LineCommand, PlannedDown, Rejected
+from models.telemetry.events import LineCommand, PlannedDown, Rejected
+from models.telemetry.remarks import Warn
 from models.times import from_rfc3339, rfc3339
+from simfeed.backtest.recorded import Recorded
 
 Notice = LineCommand | PlannedDown
+_EVENTS_A_LOOK = 50
 _NOTICES = (LineCommand, PlannedDown)
 
 
 class Replay:
     def __init__(
         self,
-        line: Line,
-        schedule: Schedule,
-        paths: Sequence[Path],
+        recordings: Recordings,
         strategy: str = "auto",
         seed: int = 0,
         start: float | None = None,
         until: float | None = None,
         refine: bool = False,
     ) -> None:
-        self.line, self.schedule, self._paths = line, schedule, paths
+        self.recordings, self.line, self.schedule = recordings, recordings.line, recordings.schedule
         self._start, self._until = start or -inf, until or inf
-        self._runner = agents.embedded(line, schedule, strategy, seed, refine=refine)
+        self._runner = agents.embedded(self.line, self.schedule, strategy, seed, refine=refine)
         self._counts: Counter[str] = Counter()
         self._incidents: set[str] = set()
         self._broken: set[tuple[str, str, int]] = set()
         self._events = 0
         self.in_force: dict[str, RecoveryPlan] = {}
 
-    def outputs(self, told: Callable[[Notice], None] = lambda notice: None) -> Iterator[Output]:
+    def outputs(
+        self,
+        told: Callable[[Notice], None] = lambda notice: None,
+        progress: Callable[[str, float], None] = lambda name, share: None,
+        warn: Warn | None = None,
+    ) -> Iterator[Output]:
         """Events before the start build the state, so a machine that is already down is known to be.
 
         `told` gets each command and announcement in range, just before whatever it causes.
         """
         feed, start, until = self._runner.feed, self._start, self._until
-        for event in read_recordings(self._paths, self.line, self.schedule):
+        first = self.schedule.start
+        last = min(until, max([self.schedule.end, *(each.schedule.end for each in self.recordings.later)]))
+        for number, event in enumerate(self.recordings.events(warn)):
             if not isinstance(event, Rejected):
                 if event.time > until:
                     break
+                if not number % _EVENTS_A_LOOK:
+                    progress("the recording", min(max(event.time - first, 0) / max(last - first, 1), 1))
                 if event.time >= start:
                     self._events += 1
                     if isinstance(event, _NOTICES):
@@ -60,19 +77,20 @@ class Replay:
         if until < inf and self.status().clock is not None:
             yield from self._tally(self._runner.tick(until))
         if not (self._events or self._counts[RECOVERY_PLAN]):
-            names = ", ".join(map(str, self._paths))
+            names = ", ".join(map(str, self.recordings.paths))
             raise InputError(f"{names}: no event lies {describe_range(start, until)}")
         yield from self._tally(self._runner.finish())
 
     def status(self) -> LineStatus:
         return self._runner.status()
 
-    def events(self) -> Iterator[Event]:
-        """The events in range, read again, less any stamped past the point that the clock reached."""
+    def schedule_in_force(self) -> Schedule:
+        return self._runner.schedule
+
+    def recorded(self) -> tuple[Recorded, list[Rejected]]:
+        """What happened in the range, less any event stamped past the point that the clock reached."""
         until = min(self._until, self._runner.status().clock or inf)
-        for event in read_recordings(self._paths, self.line, self.schedule, warn=lambda message: None):
-            if not isinstance(event, Rejected) and self._start <= event.time <= until:
-                yield event
+        return self.recordings.read(self._start, until, warn=lambda message: None)
 
     def summary(self) -> dict[str, Any]:
         status = self._runner.status()
@@ -114,6 +132,15 @@ class Replay:
                 note = self._broken.add if output["level"] == "violated" else self._broken.discard
                 note((output["lot"], output["window"], output.get("visit", 1)))
             yield output
+
+
+def warnings_when_watching(
+    recordings: Recordings, seed: int, progress: Callable[[str, float], None]
+) -> list[WindowRisk]:
+    """Those of a line that nobody obeys. They do not depend on its plans, so it makes the cheapest."""
+    watched = replace(recordings, line=replace(recordings.line, watch_only=True))
+    outputs = Replay(watched, "wait", seed).outputs(progress=progress, warn=lambda message: None)
+    return [output for output in outputs if output["type"] == WINDOW_RISK]
 
 
 def describe_range(start: float, until: float) -> str:

@@ -18,8 +18,6 @@ class Episode:
     time: float
     outages: list[Outage]
     """The failures that are new with it. Empty if something else opened the incident."""
-    follows: bool
-    """The incident was already open."""
     plans: list[RecoveryPlan] = field(default_factory=list)
     answer: list[RecoveryPlan] = field(default_factory=list)
     """What the floor was first told, in flow order."""
@@ -30,14 +28,6 @@ class Episode:
         for plan in self.plans:
             revisions.setdefault(plan["revision"], []).append(plan)
         return list(revisions.values())
-
-    @property
-    def wait_delay(self) -> float:
-        return sum(plan["wait_delay_minutes"] for plan in self.answer)
-
-    @property
-    def planned_delay(self) -> float:
-        return sum(plan["total_delay_minutes"] for plan in self.answer)
 
     @property
     def moved_lots(self) -> int:
@@ -52,7 +42,7 @@ def episodes_of(line: Line, plans: Iterable[RecoveryPlan]) -> list[Episode]:
         known.update((outage["machine"], outage["since"]) for outage in new)
         follows = bool(episodes) and episodes[-1].plans[0]["incident"] == plan["incident"]
         if new or not follows:
-            episodes.append(Episode(len(episodes) + 1, from_rfc3339(plan["time"]), new, follows))
+            episodes.append(Episode(len(episodes) + 1, from_rfc3339(plan["time"]), new))
         episodes[-1].plans.append(plan)
     for episode in episodes:
         began = episode.plans[0]["time"]

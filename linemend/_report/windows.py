@@ -1,17 +1,18 @@
-"""What became of each window that was ever in danger."""
+"""What became of each window that was ever in danger, and how good the warnings were."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from statistics import median
+from typing import Literal, NamedTuple
 
-from models.line import Line
 from models.messages import WindowRisk
 from models.times import from_rfc3339
-from simfeed.outcomes import BrokenWindow, Outcome
+from simfeed.outcomes import Outcome
 
 Verdict = Literal["lost", "at risk", "saved", "kept", "open"]
 _ORDER: tuple[Verdict, ...] = ("lost", "at risk", "saved", "kept", "open")
 _Key = tuple[str, str, int]
+_SHOWN = ("dispatch", "wait", "linemend")
 
 
 @dataclass(frozen=True)
@@ -20,61 +21,65 @@ class Fate:
     window: str
     visit: int
     """Of the step that closes it."""
-    deadline: float
+    deadline: float | None
+    """On this floor. None if the window has not opened there."""
     verdict: Verdict
-    """`saved` held, though a projection or the simulation of waiting broke it. `open` outlasts the events."""
-    overrun_minutes: float | None
+    """Only a simulated floor has `saved`: waiting broke it, and the plans did not."""
+    spare_minutes: float | None
+    """Below 0 if it broke."""
     warned: float | None
     """When it was first reported at risk."""
     simulated: dict[str, float]
     """The overrun under each strategy that breaks it."""
 
+    @property
+    def notice(self) -> float | None:
+        if self.warned is None or self.deadline is None or self.warned >= self.deadline:
+            return None
+        return self.deadline - self.warned
+
+
+class WarningRecord(NamedTuple):
+    broken: int
+    foreseen: int
+    median_notice: float | None
+    false: int
+    """Windows that were warned of, and held."""
+
+    @classmethod
+    def of(cls, fates: Sequence[Fate]) -> "WarningRecord":
+        lost = [fate for fate in fates if fate.verdict == "lost"]
+        notices = [fate.notice for fate in lost if fate.notice is not None]
+        held = sum(fate.verdict in ("kept", "saved") and fate.warned is not None for fate in fates)
+        return cls(len(lost), len(notices), median(notices) if notices else None, held)
+
 
 def fates_of(
-    line: Line, risks: Iterable[WindowRisk], outcome: Outcome, trials: Mapping[str, Outcome]
+    risks: Iterable[WindowRisk], outcome: Outcome, trials: Mapping[str, Outcome], is_simulated: bool
 ) -> list[Fate]:
-    """Worst first. `trials` holds the simulated outcomes to set beside the real one."""
+    """Worst first. `trials` holds the simulated outcomes to set beside this one."""
     reports: dict[_Key, list[WindowRisk]] = {}
     for risk in risks:
         reports.setdefault((risk["lot"], risk["window"], risk.get("visit", 1)), []).append(risk)
-    broken = _by_key(outcome)
-    elsewhere = {name: _by_key(trial) for name, trial in trials.items()}
-    started = {run.step.key for run in outcome.runs if run.machine is not None}
-    closes_at = {window.id: window.to_operation for window in line.windows}
+    broken, waits = _overruns(outcome), {wait[:3]: wait for wait in outcome.waits}
+    elsewhere = {name: _overruns(trials[name]) for name in _SHOWN if name in trials}
     fates = []
     for key in {*reports, *broken, *(key for breaks in elsewhere.values() for key in breaks)}:
+        told, wait = reports.get(key, []), waits.get(key)
         simulated = {name: breaks[key] for name, breaks in elsewhere.items() if key in breaks}
-        closed = (key[0], closes_at[key[1]], key[2]) in started
-        fates.append(_fate(key, reports.get(key, []), broken.get(key), simulated, closed))
-    return sorted(fates, key=lambda fate: (_ORDER.index(fate.verdict), fate.deadline, fate.lot, fate.window))
+        verdict: Verdict
+        if key in broken:
+            verdict = "lost"
+        elif wait is not None and wait.closed:
+            verdict = "saved" if is_simulated and "wait" in simulated else "kept"
+        else:
+            verdict = "at risk" if told and told[-1]["level"] != "ok" else "open"
+        deadline = wait.deadline if wait else None
+        spare = wait.deadline - wait.until if wait and (wait.closed or key in broken) else None
+        warned = next((from_rfc3339(risk["time"]) for risk in told if risk["level"] == "at-risk"), None)
+        fates.append(Fate(*key, deadline, verdict, spare, warned, simulated))
+    return sorted(fates, key=lambda f: (_ORDER.index(f.verdict), f.deadline or outcome.end, f.lot, f.window))
 
 
-def _by_key(outcome: Outcome) -> dict[_Key, BrokenWindow]:
-    return {(broken.lot, broken.window, broken.visit): broken for broken in outcome.broken_windows}
-
-
-def _fate(
-    key: _Key,
-    reports: list[WindowRisk],
-    broken: BrokenWindow | None,
-    simulated: dict[str, BrokenWindow],
-    closed: bool,
-) -> Fate:
-    last = reports[-1]["level"] if reports else "ok"
-    doomed = any(from_rfc3339(risk["projected_start"]) > from_rfc3339(risk["deadline"]) for risk in reports)
-    verdict: Verdict
-    if broken or last == "violated":
-        verdict = "lost"
-    elif last == "at-risk":
-        verdict = "at risk"
-    elif not closed:
-        verdict = "open"
-    else:
-        verdict = "saved" if doomed or "wait" in simulated else "kept"
-    if reports and not broken:
-        deadline = from_rfc3339(reports[-1]["deadline"])
-    else:
-        deadline = (broken or next(iter(simulated.values()))).deadline
-    warned = next((from_rfc3339(risk["time"]) for risk in reports if risk["level"] == "at-risk"), None)
-    overruns = {name: item.overrun_minutes for name, item in simulated.items()}
-    return Fate(*key, deadline, verdict, broken.overrun_minutes if broken else None, warned, overruns)
+def _overruns(outcome: Outcome) -> dict[_Key, float]:
+    return {(each.lot, each.window, each.visit): each.overrun_minutes for each in outcome.broken_windows}

@@ -10,7 +10,7 @@ from simfeed.experiments.pool import Pool
 from simfeed.experiments.scores import Report, Score, summarise
 from simfeed.experiments.single_failures import describe_loss
 from simfeed.lines.scenarios import EXAMPLE_OPERATION, like_the_paper, without_the_failure
-from simfeed.loop import OURS, ControllerFactory, Scenario, compare, simulate
+from simfeed.loop import OURS, RULE, ControllerFactory, Scenario, compare, simulate
 from simfeed.outcomes import Outcome
 
 NO_FAILURE = "no-failure"
@@ -41,6 +41,7 @@ def closed_loop(cases: int, seed: int, make_controller: ControllerFactory, pool:
     return {
         "strategies": summarise([result.scores for result in results]),
         "no_failure_delay_minutes": round(fmean(result.calm_delay for result in results), 2),
+        "share_removed_of_dispatch": round(1 - _total(results, OURS) / (_total(results, RULE) or 1), 4),
         "share_removed": round(fmean(removed), 4),
         "share_removed_ci95": mean_interval(removed),
         "share_removable": round(fmean(result.removable for result in results), 4),
@@ -48,6 +49,10 @@ def closed_loop(cases: int, seed: int, make_controller: ControllerFactory, pool:
         "median_run": {"seed": typical.seed, "curves": typical.curves},
         "lost_cases": [result.loss for result in results if result.loss is not None],
     }
+
+
+def _total(results: list[_Result], name: str) -> float:
+    return sum(result.scores[name].delay_minutes for result in results)
 
 
 def _run_case(make_controller: ControllerFactory, seed: int) -> _Result:

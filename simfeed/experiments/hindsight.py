@@ -9,8 +9,7 @@ from models.recovery.solve import SolveOptions, solve
 from simfeed.floor import process_factor
 from simfeed.floor.failures import Failure
 from simfeed.loop import Scenario
-from simfeed.outcomes import Outcome
-from simfeed.runs import RecordedRun
+from simfeed.outcomes import Outcome, StepRun
 
 
 def least_delay(scenario: Scenario, failure: Failure, unaided: Outcome) -> float:
@@ -23,9 +22,7 @@ def least_delay(scenario: Scenario, failure: Failure, unaided: Outcome) -> float
     return sunk + (solve(problem, "auto", SolveOptions(threads=1)).solver.lower_bound_minutes or 0.0)
 
 
-def _problem(
-    scenario: Scenario, failure: Failure, begun: list[RecordedRun], others: list[RecordedRun]
-) -> Problem:
+def _problem(scenario: Scenario, failure: Failure, begun: list[StepRun], others: list[StepRun]) -> Problem:
     line, schedule, now = scenario.line, scenario.schedule, failure.start
     operation = line.operation(line.operations_of[failure.machine][0])
     free = dict.fromkeys(operation.machines, now) | {failure.machine: failure.end}
@@ -42,7 +39,7 @@ def _problem(
     return Problem(0.0, [Machine(name, time - now) for name, time in free.items()], lots, conversions)
 
 
-def _lot(scenario: Scenario, run: RecordedRun, now: float) -> Lot:
+def _lot(scenario: Scenario, run: StepRun, now: float) -> Lot:
     step = run.step
     factor = process_factor(step, scenario.noise, scenario.seed)
     process = {machine: minutes * factor for machine, minutes in step.process.items()}

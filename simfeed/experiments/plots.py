@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from simfeed.experiments.closed_loop import NO_FAILURE
 from simfeed.experiments.scores import Report
-from simfeed.loop import OURS
+from simfeed.loop import OURS, RULE
 
 # Each has a line style and a hatch as well, so that the figures read without colour.
 _STYLES = {
+    RULE: ("#cc79a7", "-", "\\\\"),
     "wait": ("#0072b2", "-", "//"),
     "move": ("#e69f00", ":", ".."),
     "move-late": ("#999999", "-.", "xx"),

@@ -18,7 +18,7 @@ from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.lines.assembly.process import DIE_ATTACH, DIE_CURE, MOULDING, PLASMA, WIRE_BOND
 from simfeed.lines.paper import LineSettings, generate
 from simfeed.lines.scenarios import steady_span
-from simfeed.loop import OURS, Controller, ControllerFactory, Scenario, Trial, compare, simulate
+from simfeed.loop import OURS, RULE, Controller, ControllerFactory, Scenario, Trial, compare, simulate
 
 DELAY_OPERATIONS = ("O1", "O2")
 DELAY_MINUTES = (200, 400)
@@ -147,6 +147,7 @@ def _assembly_case(seed: int, make_controller: ControllerFactory, failure: Failu
     line, schedule = assembly_of(seed)
     scenario = Scenario(line, schedule, [failure], failure.start)
     trials = {
+        RULE: simulate(scenario, dispatching=True),
         "wait": simulate(scenario),
         "move": simulate(scenario, _UntilRepaired(make_controller(line, schedule, "move"), failure.end)),
     }

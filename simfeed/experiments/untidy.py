@@ -9,22 +9,22 @@ from models.line import Line
 from models.schedule import Schedule
 from simfeed.experiments.pool import Pool
 from simfeed.experiments.scores import Report, Score, summarise
-from simfeed.floor import USUAL_NOISE, Habits
+from simfeed.floor import USUAL_NOISE, Bias, Habits
 from simfeed.floor.failures import FailureRates, random_failures
 from simfeed.floor.gateway import GatewayFaults
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.lines.paper import LineSettings, generate
 from simfeed.lines.scenarios import steady_span
-from simfeed.loop import OURS, ControllerFactory, Scenario, compare
+from simfeed.loop import OURS, RULE, ControllerFactory, Scenario, compare
 
 DAYS = 4
 _SHIFTS = 3 * DAYS
 _RATES = FailureRates(long_every_minutes=20_000)
-_STRATEGIES = ("wait", "move", OURS)
+_STRATEGIES = (RULE, "wait", OURS)
 HEADINGS = (
     "Line, floor",
-    "Hours of delay: wait / move / linemend",
-    "Saved",
+    "Hours of delay: dispatch / wait / linemend",
+    "Saved, against dispatch / wait",
     "Lots spoilt",
     "Revisions a shift",
     "Machine changes a day",
@@ -36,6 +36,7 @@ class _Untidiness:
     noise: float
     habits: Habits | None = None
     gateway: GatewayFaults | None = None
+    bias: Bias | None = None
 
 
 LINES: dict[str, Callable[[int], tuple[Line, Schedule]]] = {
@@ -44,8 +45,8 @@ LINES: dict[str, Callable[[int], tuple[Line, Schedule]]] = {
 }
 FLOORS = {
     "tidy": _Untidiness(USUAL_NOISE),
-    "untidy": _Untidiness(0.1, Habits(), GatewayFaults()),
-    "silences": _Untidiness(0.1, Habits(), GatewayFaults(silent_every_minutes=480)),
+    "untidy": _Untidiness(0.1, Habits(), GatewayFaults(), Bias()),
+    "silences": _Untidiness(0.1, Habits(), GatewayFaults(silent_every_minutes=480), Bias()),
 }
 
 
@@ -70,7 +71,7 @@ def table_row(setting: Report) -> list[str]:
     return [
         setting["setting"],
         " / ".join(f"{summary['mean_delay_minutes'] / 60:,.0f}" for summary in summaries),
-        f"{setting['share_removed']:.0%}",
+        f"{setting['share_removed_of_dispatch']:.0%} / {setting['share_removed']:.0%}",
         " / ".join(str(summary["lots_lost"]) for summary in summaries),
         f"{setting['revisions_a_shift']:.1f}",
         f"{setting['machine_changes_a_day']:.0f}",
@@ -84,7 +85,7 @@ def days_on(line_name: str, floor_name: str, seed: int) -> Scenario:
     scenario = Scenario(
         line, schedule, random_failures(line, start, end, seed, _RATES), start, end, seed=seed
     )
-    return replace(scenario, noise=floor.noise, habits=floor.habits, gateway=floor.gateway)
+    return replace(scenario, noise=floor.noise, habits=floor.habits, gateway=floor.gateway, bias=floor.bias)
 
 
 def _run_case(make_controller: ControllerFactory, case: tuple[str, str, int]) -> dict[str, Score]:
@@ -94,10 +95,14 @@ def _run_case(make_controller: ControllerFactory, case: tuple[str, str, int]) ->
 
 def _figures(cases: Sequence[dict[str, Score]]) -> Report:
     strategies = summarise(cases)
-    ours, waiting = strategies[OURS], strategies["wait"]
+    ours, rule, waiting = strategies[OURS], strategies[RULE], strategies["wait"]
     return {
         "strategies": strategies,
         "share_removed": round(1 - ours["mean_delay_minutes"] / waiting["mean_delay_minutes"], 4),
+        "share_removed_of_dispatch": round(
+            1 - ours["mean_delay_minutes"] / (rule["mean_delay_minutes"] or 1), 4
+        ),
+        "cases_worse_than_dispatch": sum(c[OURS].delay_minutes > c[RULE].delay_minutes for c in cases),
         "cases_worse_than_waiting": sum(c[OURS].delay_minutes > c["wait"].delay_minutes for c in cases),
         "revisions_a_shift": round(ours["mean_revisions"] / _SHIFTS, 2),
         "machine_changes_a_day": round(ours["mean_machine_changes"] / DAYS, 2),

@@ -88,13 +88,15 @@ def _draw(
 
 
 def _with_estimates(failure: Failure, rates: FailureRates, random: Random) -> Failure:
-    """A first estimate that may be wrong or missing. One that runs out is corrected soon after."""
+    """A first estimate that may be wrong or missing. One that runs out gives way to another, no better."""
     guess = failure.start + round(failure.minutes * random.lognormvariate(0, rates.estimate_error))
     if random.random() < rates.no_estimate_share:
         return failure
     estimates = [Estimate(failure.start, guess)]
-    if guess + _MINUTES_TO_REVISE < failure.end:
-        estimates.append(Estimate(guess + _MINUTES_TO_REVISE, failure.end))
+    again = Random(f"{failure.machine}/{failure.start}")
+    while (time := guess + _MINUTES_TO_REVISE) < failure.end:
+        guess = time + round((failure.end - time) * again.lognormvariate(0, rates.estimate_error))
+        estimates.append(Estimate(time, guess))
     return replace(failure, estimates=tuple(estimates))
 
 

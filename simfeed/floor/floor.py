@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from math import inf
+from statistics import fmean
 
 import simpy
 
-from models.closures import paused_minutes
 from models.line import Line
 from models.messages import RecoveryPlan
-from models.recovery.problem import ClosedPeriod, StepKey
-from models.schedule import Schedule, ScheduledStep
+from models.recovery.problem import ClosedPeriod
+from models.schedule import Schedule
 from models.telemetry.events import LotMove, MachineState, Move, PlannedDown
-from simfeed.floor.dispatch import PlansInForce, give_turns, lay_over
+from simfeed.floor.dispatch import DispatchRule
 from simfeed.floor.failures import Failure, merge
-from simfeed.floor.habits import Habits, process_factor
+from simfeed.floor.habits import Bias, Habits, draw_luck
+from simfeed.floor.lists import Lists
 from simfeed.floor.machine import FloorMachine
-from simfeed.floor.operators import Improviser, Operator
-from simfeed.floor.steps import FloorStep, Load, Process, from_ticks, to_ticks
+from simfeed.floor.operators import Improviser, Obliging, Operator
+from simfeed.floor.pools import Pools
+from simfeed.floor.steps import FloorStep, Happening, Load, Process, Stay, from_ticks, to_ticks
+from simfeed.floor.work import Work, scheduled_work
 
 Telemetry = LotMove | MachineState | PlannedDown
 
@@ -34,34 +38,50 @@ class Floor:
         seed: int = 0,
         habits: Habits | None = None,
         announcements: Iterable[PlannedDown] = (),
+        bias: Bias | None = None,
+        work: Work | None = None,
+        operator: Operator | None = None,
+        dispatching: bool = False,
     ) -> None:
-        """Before `start`, the floor is taken to have followed the master schedule, and reports nothing.
+        """Without `work`, it has followed the master schedule until `start`, and its luck is drawn.
 
         `noise` is the relative spread of process times. With no `habits`, people do as they are told.
+        With `dispatching`, the dispatch rule tells them, and not the lists.
         """
         self.line, self.schedule = line, schedule
         self.start = schedule.start if start is None else start
-        self._noise, self._seed = noise, seed
-        self._env = simpy.Environment(to_ticks(self.start))
+        if work is None:
+            luck_of = partial(draw_luck, line, noise, bias, habits, seed)
+            work = scheduled_work(line, schedule, self.start, luck_of)
+        self.steps = work.steps
+        self.failures = [failure for failure in merge(failures) if failure.end > self.start]
+        self.storage: dict[str, list[tuple[float, float]]] = {}
+        """When each lot has been in protected storage."""
+        self._env = env = simpy.Environment(to_ticks(self.start))
         self._events: list[Telemetry] = []
-        self._improviser = habits and Improviser(habits, seed)
-        operator = self._improviser or Operator()
+        self._pools = Pools(line)
+        self._improviser = None if dispatching else habits and Improviser(habits, seed)
+        operator = Obliging() if dispatching else operator or self._improviser or Operator()
         self._machines = {
-            name: FloorMachine(self._env, name, line, schedule, operator, self) for name in line.machines
+            name: FloorMachine(
+                env, name, line, schedule, operator, self._pools, self, work.unattended.get(name, ())
+            )
+            for name in line.machines
         }
-        self._unfinished: dict[StepKey, FloorStep] = {}
-        self._plans = PlansInForce(line)
-        self._replanned: set[str] = set()
-        """The machines whose queues have yet to follow the latest plans."""
-        self._disturbed_until = self._env.now
-        self._load_schedule()
-        for failure in merge(failures):
-            if failure.end > self.start:
-                self._disturb(to_ticks(failure.end))
-                self._env.process(self._fail(failure))
+        self._unfinished = sum(step.finish is None for step in self.steps)
+        self._disturbed_until = env.now
+        waiting = self._take_over(work)
+        self._lists = Lists(env, line, self._machines, [] if dispatching else waiting)
+        self._control: Lists | DispatchRule = self._lists
+        if dispatching:
+            self._control = DispatchRule(env, line, self._machines, self._pools, waiting)
+        env.process(self._release([step for step in waiting if not step.awaited]))
+        for failure in self.failures:
+            self._disturb(to_ticks(failure.end))
+            env.process(self._fail(failure))
         for announcement in announcements:
             self._disturb(to_ticks(announcement.end))
-            self._env.process(self._announce(announcement))
+            env.process(self._announce(announcement))
 
     @property
     def now(self) -> float:
@@ -79,9 +99,8 @@ class Floor:
 
     @property
     def rejoined(self) -> bool:
-        """Every failure is over, and on a tidy floor the rest would go just as the master schedule says."""
-        calm = self._env.now >= self._disturbed_until and not self._replanned
-        return calm and all(machine.on_master for machine in self._machines.values())
+        """Every failure is over, and on a tidy floor the rest would keep to the master schedule's times."""
+        return self._env.now >= self._disturbed_until and self._control.on_master
 
     def run_until(self, time: float) -> list[Telemetry]:
         """Advance to `time` and return what happened, in order, that very moment included.
@@ -103,114 +122,94 @@ class Floor:
         Rows that cannot be followed, as the step has started or the machine is not qualified, are passed
         over. Steps that the plan does not list go back to the master schedule.
         """
-        if not self._plans.admit(plan):
-            return False
-        operation = plan["operation"]
-        lay_over(plan, (step for step in self._waiting() if step.master.operation == operation))
-        self._replan(self.line.operation(operation).machines)
-        return True
+        return self._lists.obey(plan)
 
-    def _waiting(self) -> list[FloorStep]:
-        return [step for step in self._unfinished.values() if not step.started]
+    def adopt(self, master: Schedule) -> None:
+        """A new master schedule replaces the lists."""
+        self._lists.adopt(master)
 
-    def _replan(self, machines: Iterable[str]) -> None:
-        """Queues change once, after every plan of this moment is in, so that a revision applies whole."""
-        if not self._replanned:
-            self._env.timeout(0).callbacks.append(lambda _: self._requeue())
-        self._replanned.update(machines)
+    def _take_over(self, work: Work) -> list[FloorStep]:
+        """Put each lot where it is when the run starts. Returns the steps that have yet to begin."""
+        for step in sorted((step for step in self.steps if step.started), key=lambda step: step.start or 0):
+            machine = self._machines[step.machine]
+            machine.last = step.master
+            machine.converting_since = max(machine.converting_since, step.finish or 0)
+        waiting = [step for step in self.steps if not step.started]
+        for step in waiting:
+            step.awaited = sum(earlier.finish is None for earlier in step.before)
+        for steps, minutes in work.under_way:
+            ticks, machine = to_ticks(minutes), self._machines[steps[0].machine]
+            machine.take_over(self._load(steps, ticks, ticks))
+        return waiting
 
-    def _requeue(self) -> None:
-        waiting = self._waiting()
-        turns = [step.turn for step in waiting]
-        give_turns(waiting)
-        queues: dict[str, list[FloorStep]] = {name: [] for name in self._machines}
-        for step, turn in zip(waiting, turns, strict=True):
-            queues[step.machine].append(step)
-            if step.turn != turn:
-                self._replanned.add(step.machine)
-        for name, steps in queues.items():
-            if name in self._replanned:
-                self._machines[name].requeue(steps)
-        self._replanned.clear()
-
-    def _load_schedule(self) -> None:
-        """Put each lot where the master schedule has it when the run starts."""
-        under_way = [load for name in self.schedule.loads for load in self._load_machine(name)]
-        for step in self._unfinished.values():
-            for before in self.schedule.before(step.master):
-                if (earlier := self._unfinished.get(before.key)) and not step.started:
-                    earlier.following.append(step)
-                    step.awaited += 1
-        for load in under_way:
-            load.early_handovers = self._early_handovers(load.steps)
-        waiting = self._waiting()
-        give_turns(waiting)
-        for step in sorted(waiting, key=lambda step: step.order):
-            self._machines[step.machine].queue.append(step)
-        arrivals = [(self._planned_arrival(step.master), step) for step in waiting if not step.awaited]
-        arrivals.sort(key=lambda arrival: (arrival[0], arrival[1].master.start, arrival[1].master.lot))
-        self._env.process(self._release(arrivals))
-
-    def _load_machine(self, name: str) -> list[Load]:
-        machine, now, place = self._machines[name], int(self._env.now), 0
-        for load in self.schedule.loads[name]:
-            start, finish = to_ticks(load[0].start), self.schedule.run_finish(load[0])
-            if start < now:
-                machine.last = load[-1]
-                machine.converting_since = max(machine.converting_since, to_ticks(finish))
-                if to_ticks(finish) < now:
-                    continue
-            steps = [
-                FloorStep(step, at, name, start, at, self.schedule.overlap(step))
-                for at, step in enumerate(load, place)
-            ]
-            place += len(steps)
-            for step in steps:
-                self._unfinished[step.master.key], step.started = step, start < now
-            if start < now:
-                paused = paused_minutes(self.now, finish, machine.closed_periods(self.now, finish))
-                machine.running.append(Load(steps, to_ticks(finish - paused) - now, []))
-        return machine.running
-
-    def _planned_arrival(self, step: ScheduledStep) -> int:
-        if before := self.schedule.before(step):
-            return self._arrival(step, to_ticks(max(map(self.schedule.run_finish, before))))
-        return to_ticks(step.start if step.ready is None else min(step.ready, step.start))
-
-    def _arrival(self, step: ScheduledStep, handed_over: int) -> int:
-        wait = self.schedule.min_wait(step)
-        if step.ready is None:
-            return handed_over + to_ticks(wait)
-        # A schedule that states an earlier ready time knows of a quicker transfer.
-        allowed = max(step.ready - max(map(self.schedule.run_finish, self.schedule.before(step))), 0.0)
-        return max(handed_over + to_ticks(min(wait, allowed)), to_ticks(min(step.ready, step.start)))
-
-    def _release(self, arrivals: list[tuple[int, FloorStep]]) -> Process:
+    def _release(self, waiting: list[FloorStep]) -> Process:
         start = self._env.now
+        arrivals = [(self._first_arrival(step), step) for step in waiting]
+        arrivals.sort(key=lambda arrival: (arrival[0], arrival[1].master.start, arrival[1].master.lot))
         for time, step in arrivals:
-            if time < start:
+            if step.luck.happenings:
+                self._env.process(self._carry(step, int(max(time, start))))
+            elif time < start and step.luck.released is None:
                 self._receive(step)
             else:
-                yield from self._arrive(step, time)
+                yield from self._carry(step, int(max(time, start)))
 
-    def _arrive(self, step: FloorStep, time: int) -> Process:
-        yield self._env.timeout(time - self._env.now)
+    def _first_arrival(self, step: FloorStep) -> int:
+        if step.luck.released is not None:
+            return to_ticks(step.luck.released)
+        return self._arrival(step, max((earlier.finish or 0 for earlier in step.before), default=0))
+
+    def _arrival(self, step: FloorStep, handed_over: int) -> int:
+        transfer = step.luck.transfer
+        return max(handed_over + (step.wait if transfer is None else to_ticks(transfer)), step.ready)
+
+    def _carry(self, step: FloorStep, time: int) -> Process:
+        env, began = self._env, self._env.now
+        for happening in step.luck.happenings:
+            yield env.timeout(max(began + to_ticks(happening.minutes) - env.now, 0))
+            if self._happen(step, happening):
+                return
+        yield env.timeout(max(time - env.now, 0))
         self._report(step, "arrive", None)
-        if self._improviser and (minutes := self._improviser.whims(step).hold_minutes):
-            self._env.process(self._hold(step, minutes))
+        if step.luck.stays:
+            self._control.on_stay(step)
+            env.process(self._stay(step))
         else:
             self._receive(step)
 
-    def _hold(self, step: FloorStep, minutes: float) -> Process:
-        lot = step.master.lot
-        self._events.append(LotMove(self.line.id, self.now, lot, None, "hold", reason="quality"))
-        yield self._env.timeout(to_ticks(minutes))
-        self._events.append(LotMove(self.line.id, self.now, lot, None, "release", reason="quality"))
+    def _happen(self, step: FloorStep, happening: Happening) -> bool:
+        self._events.append(replace(happening.move, time=self.now))
+        gone = [step] if happening.is_last else []
+        while gone:
+            (each := gone.pop()).dropped = int(self._env.now)
+            self._unfinished -= 1
+            self._control.on_drop(each)
+            for later in each.following:
+                if all(earlier.dropped is not None for earlier in later.before):
+                    gone.append(later)
+                else:
+                    self.on_handover(later)
+        return happening.is_last
+
+    def _stay(self, step: FloorStep) -> Process:
+        for stay in step.luck.stays:
+            self._events.append(self._stay_move(step, stay, "store" if stay.stored else "hold"))
+            if stay.stored:
+                self.storage.setdefault(step.master.lot, []).append((self.now, self.now + stay.minutes))
+            yield self._env.timeout(to_ticks(stay.minutes))
+            self._events.append(self._stay_move(step, stay, "retrieve" if stay.stored else "release"))
         self._receive(step)
+
+    def _stay_move(self, step: FloorStep, stay: Stay, move: Move) -> LotMove:
+        event = LotMove(self.line.id, self.now, step.master.lot, None, move)
+        event.reason = None if stay.stored else "quality"
+        if move == "hold" and stay.expected_minutes is not None:
+            event.until = self.now + stay.expected_minutes
+        return event
 
     def _receive(self, step: FloorStep) -> None:
         step.arrived = int(self._env.now)
-        self._machines[step.machine].receive(step)
+        self._control.on_arrive(step)
         if self._improviser and self._improviser.whims(step).carried_off:
             self._env.process(self._carry_off(step, to_ticks(self._improviser.habits.carry_off_minutes)))
 
@@ -220,8 +219,7 @@ class Floor:
         while not step.started:
             wait = max(step.planned_start, arrived) + patience - self._env.now
             if wait <= 0 and (idle := [name for name in step.master.process if self._machines[name].idle]):
-                self._replan([step.machine, idle[0]])
-                step.machine = idle[0]
+                self._lists.move(step, idle[0])
                 return
             yield self._env.timeout(wait if wait > 0 else patience)
 
@@ -230,37 +228,51 @@ class Floor:
         machine = steps[0].machine
         for step in steps:
             self._report(step, "start", machine)
-            step.started, step.planned_start = True, int(self._env.now)
-        noise = self._noise if self.line.capacity(machine) == 1 else 0.0  # a timer ends a load
-        minutes = max(s.master.process[machine] * process_factor(s.master, noise, self._seed) for s in steps)
-        return Load(steps, to_ticks(minutes), self._early_handovers(steps))
+            step.start = step.planned_start = int(self._env.now)
+        standard = max(step.master.process[machine] for step in steps)
+        pace = fmean(step.luck.paces.get(machine, 1.0) for step in steps)
+        load = self._load(steps, to_ticks(standard * pace), to_ticks(standard))
+        self._control.on_start(steps)
+        return load
 
-    def _early_handovers(self, steps: list[FloorStep]) -> list[tuple[int, FloorStep]]:
-        leads = ((self._lead(later), later) for step in steps for later in step.following)
-        return [(lead, later) for lead, later in leads if lead]
-
-    def _lead(self, step: FloorStep) -> int:
-        return max(-to_ticks(self.schedule.min_wait(step.master)), 0)
+    def _load(self, steps: list[FloorStep], ticks: int, expected: int) -> Load:
+        later = [each for step in steps for each in step.following if not each.started]
+        early = [(step.lead, step) for step in later if step.lead]
+        load = Load(steps, ticks, early, int(self._env.now) + expected)
+        for step in steps:
+            step.load = load
+        return load
 
     def on_handover(self, step: FloorStep) -> None:
+        if step.started:
+            return
         step.awaited -= 1
         if not step.awaited:
             now = int(self._env.now)
-            arrival = max(self._arrival(step.master, now + self._lead(step)), now)
-            self._env.process(self._arrive(step, arrival))
+            arrival = max(self._arrival(step, now + step.lead), now)
+            self._env.process(self._carry(step, arrival))
             if arrival > to_ticks(step.master.start):
                 self._disturb(arrival)
 
     def on_finish(self, load: Load) -> None:
         for step in load.steps:
-            self._report(step, "finish", step.machine)
-            del self._unfinished[step.master.key]
+            self._report(step, "abort" if step.luck.aborted else "finish", step.machine)
+            step.finish = int(self._env.now)
+            self._unfinished -= 1
             for later in step.following:
-                if not self._lead(later):
+                if not later.lead:
                     self.on_handover(later)
+        self._changed(None if self._pools.give_back(load) else load.steps[0].machine)
+
+    def _changed(self, machine: str | None) -> None:
+        """None stands for a pool, for which any machine may be waiting."""
+        for name in self._machines if machine is None else (machine,):
+            self._control.on_change(name)
+            if machine is None:
+                self._machines[name].wake()
 
     def _fail(self, failure: Failure) -> Process:
-        env, machine = self._env, self._machines[failure.machine]
+        env = self._env
         begins, ends = max(to_ticks(failure.start), int(env.now)), to_ticks(failure.end)
         reports: dict[int, float | None] = {begins: None}
         for estimate in failure.estimates:
@@ -268,17 +280,25 @@ class Floor:
         for time, expected_up in reports.items():
             if time == begins or time < ends:
                 yield env.timeout(time - env.now)
-                machine.set_down(True)
-                self._events.append(
-                    MachineState(self.line.id, self.now, failure.machine, "down", expected_up)
-                )
+                self._set_state(MachineState(self.line.id, self.now, failure.machine, "down", expected_up))
         yield env.timeout(ends - env.now)
-        machine.set_down(False)
-        self._events.append(MachineState(self.line.id, self.now, failure.machine, "up"))
+        self._set_state(MachineState(self.line.id, self.now, failure.machine, "up"))
+
+    def _set_state(self, state: MachineState) -> None:
+        if state.machine in self._pools:
+            self._pools.set_out(state.machine, state.state == "down")
+            self._changed(None)
+        else:
+            self._machines[state.machine].set_down(state.state == "down")
+            self._machines[state.machine].expected_up = to_ticks(state.expected_up or state.time)
+            self._changed(state.machine)
+        self._events.append(state)
 
     def _announce(self, announcement: PlannedDown) -> Process:
         yield self._env.timeout(max(to_ticks(announcement.time) - self._env.now, 0))
-        self._machines[announcement.machine].announce(ClosedPeriod(announcement.start, announcement.end))
+        if machine := self._machines.get(announcement.machine):
+            machine.announce(ClosedPeriod(announcement.start, announcement.end))
+            self._changed(machine.name)
         self._events.append(replace(announcement, time=self.now))
 
     def _disturb(self, until: int) -> None:
@@ -286,7 +306,6 @@ class Floor:
 
     def _report(self, step: FloorStep, move: Move, machine: str | None) -> None:
         master = step.master
-        visit = master.visit if self.schedule.step(master.lot, master.operation, 2) else None
-        self._events.append(
-            LotMove(self.line.id, self.now, master.lot, master.operation, move, machine, visit)
-        )
+        event = LotMove(self.line.id, self.now, master.lot, master.operation, move, machine, step.visit)
+        event.group = None if step.foreseen else master.group or None
+        self._events.append(event)

@@ -4,9 +4,12 @@ Every draw belongs to a step, so each strategy meets the same slow runs, holds a
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 
+from models.line import Line
 from models.schedule import ScheduledStep
+from simfeed.floor.steps import Luck, Stay
 
 USUAL_NOISE = 0.01
 
@@ -16,6 +19,26 @@ def process_factor(step: ScheduledStep, noise: float, seed: int) -> float:
     if not noise:
         return 1.0
     return _random(step, seed).lognormvariate(-(noise**2) / 2, noise)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """Standard times that are wrong for good, for some machines and for some groups at an operation."""
+
+    machine_share: float = 0.2
+    group_share: float = 0.05
+    paces: tuple[float, float] = (1.05, 1.2)
+
+    def pace(self, step: ScheduledStep, machine: str, seed: int) -> float:
+        of_machine = _slowness(f"{seed}/slow/{machine}", self.machine_share, self.paces)
+        group = f"{seed}/slow/{step.operation}/{step.group}"
+        return of_machine * _slowness(group, self.group_share, self.paces)
+
+
+@lru_cache(maxsize=4096)
+def _slowness(subject: str, share: float, paces: tuple[float, float]) -> float:
+    random = Random(subject)
+    return random.uniform(*paces) if random.random() < share else 1.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,8 @@ class Whims:
 class Habits:
     reaction_minutes: float = 2.0
     """The mean time that an operator takes to start a lot that could start."""
+    early_minutes: float = 60.0
+    """How long before its time a machine's next lot may start, unless it opens a window or is held."""
     patience_minutes: float = 15.0
     """How long a lot that is due waits for the lots ahead of it to turn up."""
     load_patience_minutes: float = 45.0
@@ -55,6 +80,24 @@ class Habits:
             carried_off=random.random() < self.carry_off_share,
             hold_minutes=random.uniform(*self.hold_minutes) * (random.random() < self.hold_share),
         )
+
+
+def draw_luck(
+    line: Line, noise: float, bias: Bias | None, habits: Habits | None, seed: int, step: ScheduledStep
+) -> Luck:
+    luck = Luck()
+    if noise or bias:
+        factor = process_factor(step, noise, seed)
+        luck.paces = {
+            name: factor * (bias.pace(step, name, seed) if bias else 1.0)
+            for name in step.process
+            if line.capacity(name) == 1  # a timer ends a load
+        }
+    if habits:
+        whims = habits.whims(step, seed)
+        luck.reaction = whims.reaction_minutes
+        luck.stays = (Stay(whims.hold_minutes),) if whims.hold_minutes else ()
+    return luck
 
 
 def _random(step: ScheduledStep, seed: int | str) -> Random:

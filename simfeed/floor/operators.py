@@ -12,8 +12,6 @@ from simfeed.floor.steps import FloorStep, to_ticks
 class Choice(NamedTuple):
     steps: list[FloorStep]
     not_before: int
-    reaction: int = 0
-    """Ticks that pass between when the load could start and when it does."""
 
 
 def next_listed_load(queue: Sequence[FloorStep], capacity: int) -> list[FloorStep]:
@@ -36,6 +34,17 @@ class Operator:
         if any(step.arrived is None for step in load):
             return None
         return Choice(load, max(step.planned_start for step in load))
+
+
+class Obliging(Operator):
+    """Runs the whole queue as one load: somebody else has made the choice."""
+
+    def choose(
+        self, queue: Sequence[FloorStep], present: list[FloorStep], capacity: int, now: int
+    ) -> Choice | None:
+        if len(present) < len(queue):
+            return None
+        return Choice(list(queue), max(step.planned_start for step in queue))
 
 
 class Improviser(Operator):
@@ -67,8 +76,10 @@ class Improviser(Operator):
             steps = [first]
         if capacity == 1 and first is not queue[0]:
             due += to_ticks(self.habits.patience_minutes)
+        elif due == first.planned_start and not any(step.held or step.opens for step in steps):
+            due -= to_ticks(self.habits.early_minutes)
         last_in = max(step.arrived or 0 for step in steps)
-        return Choice(steps, max(due, last_in), to_ticks(self.whims(steps[0]).reaction_minutes))
+        return Choice(steps, max(due, last_in))
 
     def _may_go_first(self, step: FloorStep, first: FloorStep) -> bool:
         reach = first.planned_start + to_ticks(self.habits.pull_forward_minutes)

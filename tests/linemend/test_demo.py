@@ -13,11 +13,13 @@ def test_it_runs_twice_and_its_files_replay(cli, tmp_path):
     assert first.returncode == 0, first.stderr
     assert re.fullmatch(r"Report: +linemend-demo.report\.html", first.stdout.splitlines()[-1])
     delay = {
-        name: int(n.replace(",", "")) for name, n in re.findall(r"  (wait|linemend) +([\d,]+)", first.stdout)
+        name: int(n.replace(",", ""))
+        for name, n in re.findall(r"  (dispatch|wait|linemend) +([\d,]+)", first.stdout)
     }
-    assert delay["linemend"] < delay["wait"]
+    assert delay["linemend"] < delay["dispatch"] < delay["wait"]
+    assert "The MIP ran" in first.stdout
     held = re.findall(r"  (L\d+) +MOULD-PLASMA at .* for window PLASMA-TO-MOULD", first.stdout)
-    assert set(held) & set(re.search(r"Waiting spoils (.*), and so does", first.stdout)[1].split(", "))
+    assert set(held) & set(re.search(r"Waiting spoils (.*), and linemend", first.stdout)[1].split(", "))
     assert re.search(r"  linemend +[\d,]+ +0 ", first.stdout)
     report = (tmp_path / "linemend-demo" / "report.html").read_text(encoding="utf-8")
     assert f"{delay['linemend']:,} min" in report and "SIMULATED" in report

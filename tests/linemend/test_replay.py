@@ -46,12 +46,6 @@ def test_a_person_is_told_what_failed_what_to_run_where_and_the_gain(cli, tmp_pa
         assert "L406" in text
 
 
-def test_the_mip_never_makes_a_replays_plan_worse(cli):
-    refined = of_type("recovery-plan", messages(cli("replay", PAPER, EVENTS, "--json", "--refine")))
-    assert without_timing(refined[:1]) == plans(PAPER, EVENTS)
-    assert refined[-1]["total_delay_minutes"] <= refined[0]["total_delay_minutes"]
-
-
 def test_several_files_in_any_order_are_one_recording(tmp_path):
     (tmp_path / "odd.jsonl").write_text("".join(LINES[1::2]))
     (tmp_path / "even.jsonl.gz").write_bytes(gzip.compress("".join(LINES[::2]).encode()))

@@ -2,8 +2,9 @@
 
 from models.line import Line, Operation, Window
 from models.schedule import ConversionRule, Schedule, ScheduledStep
-from models.telemetry.events import LotMove
+from models.telemetry.events import LotMove, MachineState
 from models.times import from_rfc3339, rfc3339
+from simfeed.backtest.recorded import Recorded
 
 T0 = from_rfc3339("2026-01-05T00:00:00Z")
 LINE = Line(
@@ -45,3 +46,9 @@ def moves(events, kind):
     """(lot, machine, time) of each move of one kind."""
     chosen = (event for event in events if isinstance(event, LotMove) and event.move == kind)
     return [(event.lot, event.machine, round(event.time - T0, 3)) for event in chosen]
+
+
+def measure(line, schedule, events, end=None):
+    """What the events show, by the evidence rules."""
+    ticks = [] if end is None else [MachineState(line.id, end, line.machines[1], "up")]
+    return Recorded.of(line, schedule, [*events, *ticks]).outcome

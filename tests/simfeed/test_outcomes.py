@@ -1,11 +1,11 @@
 from math import inf
 from random import Random
 
-from models.telemetry.events import LotMove, MachineState, Rejected
+from models.telemetry.events import LotMove, MachineState
 from simfeed.floor import Floor
 from simfeed.floor.failures import Estimate, Failure
-from simfeed.outcomes import BrokenWindow, measure
-from tests.simfeed.small import LINE, T0, schedule_of, step
+from simfeed.outcomes import BrokenWindow, score
+from tests.simfeed.small import LINE, T0, measure, schedule_of, step
 
 # X may start O2 until 90 and Y until 120. C is down from 45 to 100, so they run 100-130 and 130-160.
 SCHEDULE = schedule_of(step("X", "A", 0), step("Y", "A", 30), step("X", "C", 50), step("Y", "C", 80))
@@ -43,19 +43,27 @@ def test_lots_still_waiting_at_the_end_count():
     assert outcome.failures == (FAILURE,)
 
 
-def test_a_window_opened_before_the_first_event_is_taken_from_the_schedule():
-    late_start = measure(LINE, SCHEDULE, events_until(inf, start=45))
-    assert late_start.broken_windows == measure(LINE, SCHEDULE, events_until(inf)).broken_windows
+def test_a_simulated_window_that_opened_before_the_start_did_so_on_schedule():
+    floor = Floor(LINE, SCHEDULE, [FAILURE], start=T0 + 45)
+    floor.run_until(inf)
+    assert score(floor).broken_windows == measure(LINE, SCHEDULE, events_until(inf)).broken_windows
 
 
 def test_repeats_disorder_and_strangers_change_nothing():
     events = events_until(inf)
-    strangers = [Rejected("bad", "file:1", ""), LotMove("small", T0 + 9, "Z", "O1", "start", "B")]
+    strangers = [LotMove("small", T0 + 9, "Z", "O1", "start", "B")]
     untidy = [*events, *events, *strangers]
     Random(0).shuffle(untidy)
     tidy, outcome = measure(LINE, SCHEDULE, events), measure(LINE, SCHEDULE, untidy)
     assert (outcome.delay_minutes(), outcome.failures) == (tidy.delay_minutes(), tidy.failures)
     assert set(outcome.broken_windows) == set(tidy.broken_windows)
+
+
+def test_the_simulators_own_score_is_what_its_events_show():
+    for until in (95, 120, inf):
+        floor = Floor(LINE, SCHEDULE, [FAILURE])
+        shown, own = measure(LINE, SCHEDULE, floor.run_until(T0 + until), floor.now), score(floor)
+        assert (own.late, own.broken_windows) == (shown.late, shown.broken_windows) and own.late
 
 
 def test_a_scrapped_lot_stops_counting():
@@ -65,9 +73,9 @@ def test_a_scrapped_lot_stops_counting():
 
 
 def test_an_open_failure_past_its_estimate_lasts_the_default_repair_time():
-    events = [MachineState("small", T0, "B", "down", T0 + 20), MachineState("small", T0 + 5, "B", "down")]
+    events = [MachineState("small", T0, "A", "down", T0 + 20), MachineState("small", T0 + 5, "A", "down")]
     (failure,) = measure(LINE, SCHEDULE, events, end=T0 + 30).failures
-    assert failure == Failure("B", T0, T0 + 30 + LINE.default_repair_minutes, (Estimate(T0, T0 + 20),))
+    assert failure == Failure("A", T0, T0 + 30 + LINE.default_repair_minutes, (Estimate(T0, T0 + 20),))
 
 
 def told(*rows):

@@ -10,10 +10,9 @@ from simfeed.floor.failures import SHORT_STOPS, Failure, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.lines.padding import pad
 from simfeed.lines.paper import LineSettings, generate
-from simfeed.outcomes import measure
 from simfeed.slack import estimate_stops
 from tests.simfeed.feasibility import assert_feasible
-from tests.simfeed.small import LINE, T0, schedule_of, step
+from tests.simfeed.small import LINE, T0, measure, schedule_of, step
 
 BACK_TO_BACK = schedule_of(*(step(f"L{number}", "A", 30 * number) for number in range(10)))
 

@@ -12,8 +12,7 @@ from models.schedule import ScheduledStep
 from simfeed.experiments.proof import doomed_lots
 from simfeed.floor import Floor
 from simfeed.floor.failures import Failure
-from simfeed.outcomes import measure
-from tests.simfeed.small import T0, plan, schedule_of
+from tests.simfeed.small import T0, measure, plan, schedule_of
 
 FEEDERS = tuple(f"F{number}" for number in range(4))
 LINE = Line(

@@ -9,8 +9,7 @@ from models.times import from_rfc3339
 from simfeed.floor import Floor
 from simfeed.floor.failures import Estimate, Failure, random_failures
 from simfeed.lines.paper import LineSettings, generate
-from simfeed.outcomes import measure
-from tests.simfeed.small import LINE, T0, moves, plan, schedule_of, step
+from tests.simfeed.small import LINE, T0, measure, moves, plan, schedule_of, step
 
 TWO_LOTS = schedule_of(step("X", "A", 0, also="B"), step("Y", "A", 30, ready=0, also="B"))
 SMALL = LineSettings(machines=(3, 3, 2, 3), groups=6, lots=60, days=4)

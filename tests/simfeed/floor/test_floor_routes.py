@@ -15,8 +15,7 @@ from simfeed.floor import Floor, Habits
 from simfeed.floor.failures import Failure, FailureRates, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.loop import Scenario, simulate
-from simfeed.outcomes import measure
-from tests.simfeed.small import LINE, T0, moves, plan, schedule_of, step
+from tests.simfeed.small import LINE, T0, measure, moves, plan, schedule_of, step
 
 ASSEMBLY = generate_assembly(AssemblySettings(lots=50, days=3.5))
 OVENS = replace(LINE, capacities={"C": 2})

@@ -1,0 +1,1 @@
+"""Run a recorded period again: the luck comes from the recording, and each strategy makes the choices."""
