@@ -22,7 +22,14 @@ _Kind = tuple[str, str, str]
 def take_over(state: LineState, master: Schedule) -> None:
     _recall_left_out(state)
     old = state.schedule
-    sources = {record.source for record in state.lots.values()}
+    # Lots that were split on the floor depend on each other's routes, so none of them is left out.
+    related = {
+        name
+        for lot, record in state.lots.items()
+        for bequest in record.bequests.values()
+        if bequest.source is not None
+        for name in (lot, bequest.source)
+    }
     amendments, resized = {}, _resized(state, master)
     for lot in sorted({*state.lots, *(master.routes.keys() & old.routes.keys())}):
         record = state.lots.get(lot) or LotRecord()
@@ -38,7 +45,7 @@ def take_over(state: LineState, master: Schedule) -> None:
             route, begun = own, begun - len(route) + len(own)
         elif lot not in resized:
             route = old.routes.get(lot, [])
-        waits = begun < len(route) and not position.runs_a_step and lot not in sources
+        waits = begun < len(route) and not position.runs_a_step and lot not in related
         amendments[lot] = _carried(state, master, lot, route, begun, waits)
     _rescale_runs(state, master)
     _put_in_force(state, master, amendments)

@@ -98,7 +98,8 @@ def _with_every_lot_free(state: LineState) -> LineState:
         if record.amendment and record.amendment.added and not record.visits and (route := state.route(lot)):
             record.opened = dict.fromkeys(_opened_before(state, route[0]), route[0].start) | record.opened
         if waits_for_release(state, lot):
-            record.holds, record.stored_at, record.opened = {"": state.clock}, None, {}
+            since = min([*record.holds.values(), record.stored_at or state.clock])
+            record.holds, record.stored_at, record.opened = {"": since}, None, {}
             record.hold_ends = {"": state.clock + state.line.horizon_minutes}
     for machine in state.machines.values():
         machine.estimate = machine.planned_up or machine.estimate
