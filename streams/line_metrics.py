@@ -17,6 +17,7 @@ MOST_NAMED = 3
 LINE_FAMILIES = {
     "window_lots": ("gauge", "Lots with an open or upcoming window, by risk level."),
     "window_slack_seconds": ("gauge", "Least time from a lot's projected start to a deadline still ahead."),
+    "window_break_probability": ("gauge", "Greatest probability that a lot misses a deadline still ahead."),
     "window_unsaveable_lots": ("gauge", "Lots at risk for which the solver found no plan that saves them."),
     "window_violations": ("counter", "Windows broken."),
     "machine_up": ("gauge", "1 if the machine is available to production."),
@@ -66,6 +67,8 @@ def _window_samples(status: LineStatus) -> Iterator[Sample]:
         ahead = [risk for risk in risks if risk.level != "violated"]
         if ahead:
             yield "window_slack_seconds", "", labels, min(r.deadline - r.projected_start for r in ahead) * 60
+        if known := [risk.probability for risk in ahead if risk.probability is not None]:
+            yield "window_break_probability", "", labels, max(known)
         at_risk = [risk for risk in ahead if risk.level == "at-risk"]
         lost = [risk for risk in at_risk if risk.lost_cause is not None]
         yield "window_unsaveable_lots", "", labels, len(lost)

@@ -19,7 +19,7 @@ def untidy_status(status):
     line = replace(
         status.line, id="untidy", operations=(Operation(first.id, (*first.machines, "B1")), second)
     )
-    risks = (status.risks[0]._replace(store_by=status.clock + 30), *status.risks[1:])
+    risks = (status.risks[0]._replace(store_by=status.clock + 30, probability=0.9), *status.risks[1:])
     durations = Durations({"O2": OperationPaces(0.1, 30, 1.1, {"B1": 1.2}, {"G": 2.0})})
     late = [LateOrder(f"PO-{n}", ("L3",), 0, n, n, 0.5, "B1 is down") for n in (2, 9, 0, 1, 5)]
     status = replace(status, durations=durations, late_orders=tuple(late))

@@ -22,7 +22,7 @@ def test_the_alert_names_the_lot_and_links_to_its_page_and_each_panel_has_data(t
     write_line_folder(tmp_path / "line", shift.line, shift.schedule)
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(
-        [LINEMEND, "pipe", tmp_path / "line", "--web-port", "0"], text=True, **pipes
+        [LINEMEND, "pipe", tmp_path / "line", "--refine", "--web-port", "0"], text=True, **pipes
     ) as pipe:
         url = next(line for line in pipe.stderr if line.startswith("Control room:")).split()[-1]
         messages = [json.dumps(event.to_message()) for event in shift.to_failure()]
@@ -36,6 +36,7 @@ def test_the_alert_names_the_lot_and_links_to_its_page_and_each_panel_has_data(t
             assert told["page"] == f"{url}?line=small"
             assert STUCK in build_opener(ProxyHandler({})).open(told["page"]).read().decode()
 
+            assert prometheus.query("sum(linemend_mip_solves_total) == 1")
             queries = [query.replace("$line", ".*") for query in PANEL_QUERIES]
             empty = [query for query in queries if not prometheus.query(query)]
             assert [query for query in empty if not any(name in query for name in NOT_HERE)] == []

@@ -50,6 +50,14 @@ def test_however_bad_the_shift_only_the_most_urgent_lots_are_named_and_each_once
     assert named == soonest | {("unsaveable", "X99"): 199 * 60}
 
 
+def test_a_windows_probability_is_that_of_its_worst_lot_that_can_still_keep_it(fleet):
+    status = fleet.add(SHIFT, SHIFT.to_failure()).status()
+    judged = (("ok", None), ("ok", 0.1), ("at-risk", 0.6), ("violated", 1.0))
+    risks = tuple(status.risks[0]._replace(level=level, probability=chance) for level, chance in judged)
+    samples = line_samples(replace(status, risks=risks))
+    assert [value for name, _, _, value in samples if name == "window_break_probability"] == [0.6]
+
+
 def test_learned_times_show_by_machine_and_only_the_latest_orders_by_name(fleet):
     status = untidy_status(fleet.add(SHIFT, SHIFT.to_failure()).status())
     fleet.runners = {"untidy": SimpleNamespace(status=lambda: status)}
