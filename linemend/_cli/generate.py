@@ -48,15 +48,25 @@ def _usual(name: str) -> str:
 @click.option("--line-id", help="The line's id." + _usual("line_id"))
 @click.option("--start", default=rfc3339(_PAPER.start), metavar="TIME", help="UTC unless it has an offset.")
 @click.option("--slack/--no-slack", default=True, help="Pad each lot's slot for short stops.")
+@click.option("--tools", is_flag=True, help="Give each group of an assembly line its moulds and load boards.")
 @click.option("--events", is_flag=True, help="Also write events.jsonl: a simulated run with random failures.")
 @force_folder_option
 def command(
-    folder: Path, kind: str, machines: str | None, start: str, events: bool, force: bool, **sizes: Any
+    folder: Path,
+    kind: str,
+    machines: str | None,
+    start: str,
+    events: bool,
+    tools: bool,
+    force: bool,
+    **sizes: Any,
 ) -> None:
     """Write a synthetic line folder."""
     sizes |= {"machines": None if machines is None else _counts(machines), "start": _time(start)}
     given = {name: value for name, value in sizes.items() if value is not None}
-    settings = LineSettings(**given) if kind == "paper" else AssemblySettings(**given)
+    if tools and kind == "paper":
+        raise InputError("--tools: only the assembly line has them; add --kind assembly")
+    settings = LineSettings(**given) if kind == "paper" else AssemblySettings(**given, tools=tools)
     require_free(folder, force)
     line, schedule = generate(settings) if isinstance(settings, LineSettings) else generate_assembly(settings)
     write_line_folder(folder, line, schedule)

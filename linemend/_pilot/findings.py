@@ -40,8 +40,8 @@ def machine_costs(costs: Iterable[FailureCost]) -> list[MachineCost]:
 
 def why_too_thin(recorded: Recorded) -> str:
     seen, due = recorded.coverage
-    if not seen:
-        return "the recording shows no lot starting or finishing a scheduled step"
+    if not recorded.has_whole_run:
+        return "the recording shows no lot finishing a scheduled step"
     return f"the recording shows only {seen:,} of the {counted(due, 'step')} that were due in its time"
 
 

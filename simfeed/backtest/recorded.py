@@ -68,6 +68,10 @@ class Recorded:
         return max((run.finish or 0.0 for run in self.outcome.runs), default=0.0)
 
     @cached_property
+    def has_whole_run(self) -> bool:
+        return any(run.finish and is_reported(run) and self.counts(run) for run in self.history.runs)
+
+    @cached_property
     def coverage(self) -> tuple[int, int]:
         """Of the steps that the recording should show, how many it does, and how many there are."""
         history = self.history

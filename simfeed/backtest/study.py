@@ -80,7 +80,7 @@ class Backtest:
 def shows_the_floor(recorded: Recorded) -> bool:
     """It has enough of the lots' moves to take the luck from."""
     seen, due = recorded.coverage
-    return seen > 0 and seen >= LEAST_COVERAGE * due
+    return recorded.has_whole_run and seen >= LEAST_COVERAGE * due
 
 
 def backtest(

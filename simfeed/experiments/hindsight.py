@@ -6,6 +6,7 @@ failure, each machine's first conversion and the lots past the horizon, so no pl
 
 from models.recovery.problem import Conversion, Lot, Machine, Problem, Slot
 from models.recovery.solve import SolveOptions, solve
+from models.targets import Targets
 from simfeed.floor import process_factor
 from simfeed.floor.failures import Failure
 from simfeed.loop import Scenario
@@ -17,7 +18,8 @@ def least_delay(scenario: Scenario, failure: Failure, unaided: Outcome) -> float
     (operation,) = scenario.line.operations_of[failure.machine]
     runs = [run for run in unaided.runs if run.step.operation == operation]
     begun = [run for run in runs if run.machine and (run.start is None or run.start < failure.start)]
-    sunk = sum(max(run.finish - run.step.finish, 0.0) for run in begun if run.finish is not None)
+    targets = Targets(scenario.line, scenario.schedule)
+    sunk = sum(targets.delay(run.step, run.finish) for run in begun if run.finish is not None)
     problem = _problem(scenario, failure, begun, [run for run in runs if run not in begun])
     return sunk + (solve(problem, "auto", SolveOptions(threads=1)).solver.lower_bound_minutes or 0.0)
 

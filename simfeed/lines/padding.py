@@ -61,7 +61,9 @@ class _Padding:
         if any(window.max_minutes < 0 for lot in lots for window in lot.windows):
             return None
         machines = [self._machine(name) for name in master.loads]
-        whole = problem.LineProblem(master.start, machines, lots, list(dict.fromkeys(self._conversions())))
+        whole = problem.LineProblem(
+            master.start, machines, lots, list(dict.fromkeys(self._conversions())), self._line.resources
+        )
         plan = timed(whole, {}, SolveOptions(margin_minutes=0))
         if plan.violations:
             return None
@@ -85,7 +87,14 @@ class _Padding:
     def _machine(self, name: str) -> problem.Machine:
         start, end = self._master.start, self._master.end + _CLOSED_AHEAD_MINUTES
         closed = self._line.closed_periods(name, start, end)
-        return problem.Machine(name, start, down=False, capacity=self._line.capacity(name), closed=closed)
+        return problem.Machine(
+            name,
+            start,
+            down=False,
+            capacity=self._line.capacity(name),
+            closed=closed,
+            places=self._line.places.get(name, 1),
+        )
 
     def _lot(self, lot: str, overlaps: Mapping[StepKey, problem.Overlap]) -> problem.RoutedLot:
         master, route = self._master, self._master.routes[lot]
@@ -99,6 +108,8 @@ class _Padding:
                 planned=problem.Slot(step.machine, step.start),
                 ready=step.start,
                 overlap=overlaps.get(step.key),
+                resources=step.resources or (),
+                beside=master.parts(step)[0] is not step,
             )
             for step in route
         ]
@@ -131,6 +142,8 @@ class _Padding:
 
     def _overlaps(self) -> Iterator[tuple[StepKey, problem.Overlap]]:
         for machine, loads in self._master.loads.items():
+            if self._line.places.get(machine, 1) > 1:
+                continue
             free = self._master.start
             for earlier, load in pairwise(loads):
                 free = max(free, self._ends[earlier[-1].key])

@@ -1,12 +1,10 @@
 """One failure worth showing on each generated line, chosen from the master schedule alone."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 from models.line import Line
-from models.recovery.problem import Conversion, Lot, Machine, Problem, Slot
-from models.recovery.solve import solve
 from models.schedule import Schedule, ScheduledStep
+from models.targets import Targets
 from simfeed.floor import USUAL_NOISE
 from simfeed.floor.failures import SHORT_STOPS, Failure, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
@@ -88,25 +86,23 @@ def example_failure(line: Line, schedule: Schedule) -> Failure:
         for place, step in enumerate(steps):
             if first <= step.start <= last:
                 cost = _cost_of_waiting(
-                    schedule, steps[place : place + _MOST_LOTS_DELAYED], step.start + _EXAMPLE_MINUTES
+                    Targets(line, schedule),
+                    schedule,
+                    steps[place : place + _MOST_LOTS_DELAYED],
+                    step.start + _EXAMPLE_MINUTES,
                 )
                 candidates.append((abs(cost - _EXAMPLE_WAIT_DELAY), machine, step.start))
     _, machine, start = min(candidates)
     return Failure.announced(machine, start, _EXAMPLE_MINUTES)
 
 
-def _cost_of_waiting(schedule: Schedule, steps: list[ScheduledStep], repaired: float) -> float:
+def _cost_of_waiting(
+    targets: Targets, schedule: Schedule, steps: list[ScheduledStep], repaired: float
+) -> float:
     """`steps` are one machine's, from the failure on."""
-    machine = steps[0].machine
-    lots = [
-        Lot(s.lot, s.start, s.finish, {machine: s.process[machine]}, s.group, planned=Slot(machine, s.start))
-        for s in steps
-    ]
-    conversions = {
-        Conversion(
-            before.group, step.group, schedule.conversion(step.operation, machine, before.group, step.group)
-        )
-        for before, step in pairwise(steps)
-    }
-    problem = Problem(steps[0].start, [Machine(machine, repaired)], lots, list(conversions))
-    return solve(problem, "wait").total_delay_minutes
+    delay, free, tool = 0.0, repaired, None
+    for step in steps:
+        start = max(step.start, free + schedule.conversion(step.operation, step.machine, tool, step.group))
+        free, tool = start + step.process[step.machine], step.group
+        delay += targets.delay(step, free)
+    return delay

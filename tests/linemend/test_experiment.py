@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-STRATEGIES = ["wait", "move", "move-late", "linemend"]
+STRATEGIES = ["dispatch", "wait", "move", "move-late", "linemend"]
 
 
 def assert_two_plots(folder):

@@ -19,6 +19,10 @@ def assert_feasible(line, schedule):
             before, after = earlier[-1], later[0]
             conversion = schedule.conversion(after.operation, machine, before.group, after.group)
             assert after.start >= before.finish + conversion - NEARLY, (before, after)
+    for pool in line.resources:
+        users = [step for step in schedule.steps if pool.id in (step.resources or ())]
+        for step in users:
+            assert sum(one.start <= step.start + NEARLY < one.finish for one in users) <= pool.count, step
     for lot, route in schedule.routes.items():
         for step in route:
             assert step.finish >= step.start + step.process[step.machine] - NEARLY, step

@@ -1,4 +1,4 @@
-"""A machine's bookings, while a master schedule is drawn up."""
+"""A machine's or a tool's bookings, while a master schedule is drawn up."""
 
 from bisect import bisect_right, insort
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ class Calendar:
 
     def offers(self, wanted: Booking, ready: float) -> Iterator[Booking]:
         """The first load from `ready` on that a lot could join, and the first gap that holds `wanted`."""
-        gap = self._first_gap(wanted)
+        gap = self.first_gap(wanted)
         first = bisect_right(self._bookings, ready, key=lambda booking: booking.finish)
         for place in range(first, len(self._bookings)):
             load = self._bookings[place]
@@ -43,7 +43,7 @@ class Calendar:
             insort(self._bookings, booking, key=lambda other: other.start)
         booking.lots += 1
 
-    def _first_gap(self, wanted: Booking) -> Booking:
+    def first_gap(self, wanted: Booking) -> Booking:
         bookings, minutes, start = self._bookings, wanted.finish - wanted.start, wanted.start
         place = bisect_right(bookings, start, key=lambda booking: booking.finish)
         while True:

@@ -4,7 +4,7 @@ docs/simulation.md lists the assumptions made here.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import time
 from math import ceil
 from random import Random
@@ -13,6 +13,7 @@ from statistics import fmean
 from models.closures import Closure
 from models.errors import InputError
 from models.line import Line, Operation
+from models.recovery.problem import Resource
 from models.schedule import ANY_GROUP, ConversionRule, Schedule, ScheduledStep
 from simfeed.lines.assembly.calendar import Booking, Calendar
 from simfeed.lines.assembly.process import (
@@ -37,6 +38,7 @@ _MOST_QUEUE_MINUTES = 20
 _WINDOW_MARGIN_MINUTES = 60
 _USUAL_FILL = 0.5  # of a machine that takes loads
 _MOST_UTILISATION = 0.85
+_TOOL_UTILISATION = 0.25
 _MAINTENANCE = time(8), time(12)
 _MAINTENANCE_DAYS = (2, 5)  # Wednesday for odd machines, Saturday for even ones
 _WINDOW_FROM = {window.from_operation: window for window in WINDOWS}
@@ -53,6 +55,8 @@ class AssemblySettings:
     line_id: str = "assembly"
     start: float = DEFAULT_START
     slack: bool = True
+    tools: bool = False
+    """Each group has a few moulds and load boards of its own."""
 
     def __post_init__(self) -> None:
         counts = self.machines
@@ -100,7 +104,10 @@ def generate_assembly(settings: AssemblySettings | None = None) -> tuple[Line, S
     calendars = {
         name: Calendar(line, name, kind.conversion_minutes) for kind in machines for name in machines[kind]
     }
-    draft = _Draft(calendars, _SLACK_MINUTES if settings.slack else 0, random)
+    pools = _pools(settings, groups)
+    line = replace(line, resources=tuple(pools))
+    units = {pool.id: [Calendar(line, pool.id, 0) for _ in range(pool.count)] for pool in pools}
+    draft = _Draft(calendars, units, _SLACK_MINUTES if settings.slack else 0, random)
     group = groups[0]
     turns: list[_Group] = []
     for number in range(settings.lots):
@@ -133,6 +140,19 @@ def _machines(settings: AssemblySettings) -> dict[MachineKind, list[str]]:
     return machines
 
 
+def _pools(settings: AssemblySettings, groups: Sequence[_Group]) -> list[Resource]:
+    return [
+        Resource(name, ceil(process.minutes / settings.release_minutes / len(groups) / _TOOL_UTILISATION))
+        for process in PROCESSES
+        for group in groups
+        if settings.tools and (name := _pool_of(process, group))
+    ]
+
+
+def _pool_of(process: OperationProfile, group: _Group) -> str | None:
+    return process.tool and f"{process.tool}-{group.id}"
+
+
 def _line(line_id: str, machines: dict[MachineKind, list[str]]) -> Line:
     operations = [Operation(p.operation, tuple(machines[p.kind]), p.transfer_minutes) for p in PROCESSES]
     capacities = {name: kind.capacity for kind in machines for name in machines[kind] if kind.capacity > 1}
@@ -161,6 +181,7 @@ class _Draft:
     """Books each lot's whole route in turn, in the gaps that earlier lots have left."""
 
     calendars: dict[str, Calendar]
+    units: dict[str, list[Calendar]]
     slack_minutes: float
     random: Random
     steps: list[ScheduledStep] = field(default_factory=list)
@@ -191,12 +212,23 @@ class _Draft:
             while closing is not None and (excess := self._excess_wait(lot, process, offer, closing)) > 0:
                 offer = self._offer(lot, process, offer.start + excess)
             self.calendars[offer.machine].book(offer)
+            if pool := self._pool(lot, process):
+                min(self.units[pool], key=lambda unit: unit.first_gap(offer).start).book(
+                    replace(offer, lots=0)
+                )
             minutes = dict.fromkeys(lot.group.qualified[process.kind], _minutes(lot, process))
             ready = lot.ready if released and not place else None
             slot = offer.machine, offer.start, offer.finish
             self.steps.append(
                 ScheduledStep(
-                    lot.id, lot.group.id, process.operation, *slot, minutes, ready, recipe=process.recipe
+                    lot.id,
+                    lot.group.id,
+                    process.operation,
+                    *slot,
+                    minutes,
+                    ready,
+                    recipe=process.recipe,
+                    resources=(pool,) if pool else None,
                 )
             )
             lot.ready = offer.finish + process.transfer_minutes
@@ -208,7 +240,18 @@ class _Draft:
         limit = _WINDOW_FROM[opening.operation].max_minutes - _WINDOW_MARGIN_MINUTES
         return closes - offer.start - _minutes(lot, opening) - limit
 
+    def _pool(self, lot: _Lot, process: OperationProfile) -> str | None:
+        return _pool_of(process, lot.group) if self.units else None
+
     def _offer(self, lot: _Lot, process: OperationProfile, ready: float) -> Booking:
+        offer = self._machine_offer(lot, process, ready)
+        while pool := self._pool(lot, process):
+            if (free := min(unit.first_gap(offer).start for unit in self.units[pool])) <= offer.start:
+                break
+            offer = self._machine_offer(lot, process, free)
+        return offer
+
+    def _machine_offer(self, lot: _Lot, process: OperationProfile, ready: float) -> Booking:
         """The soonest place, counting a conversion as lost time. A load that is filling wins a tie."""
         start = ready + process.fill_minutes
         finish = start + _minutes(lot, process) + self.slack_minutes

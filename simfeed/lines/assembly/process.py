@@ -36,6 +36,8 @@ class OperationProfile:
     """A recipe takes the same time for any lot."""
     fill_minutes: float = 0.0
     """How long a new load waits for more lots."""
+    tool: str | None = None
+    """What each group needs one of for it, on a line with tools."""
 
 
 DIE_ATTACH = OperationProfile("DIE-ATTACH", DIE_BONDER, 55)
@@ -43,12 +45,12 @@ DIE_CURE = OperationProfile("DIE-CURE", OVEN, 90, transfer_minutes=30, recipe="C
 PLASMA = OperationProfile("PLASMA", PLASMA_TOOL, 15)
 WIRE_BOND = OperationProfile("WIRE-BOND", WIRE_BONDER, 130)
 MOULD_PLASMA = OperationProfile("MOULD-PLASMA", PLASMA_TOOL, 15)
-MOULDING = OperationProfile("MOULD", MOULD, 45)
+MOULDING = OperationProfile("MOULD", MOULD, 45, tool="MOULD")
 MOULD_CURE = OperationProfile(
     "MOULD-CURE", OVEN, 240, transfer_minutes=45, recipe="PMC-175C", fill_minutes=150
 )
 SINGULATE = OperationProfile("SINGULATE", SAW, 50)
-TEST = OperationProfile("TEST", TESTER, 60, transfer_minutes=0)
+TEST = OperationProfile("TEST", TESTER, 60, transfer_minutes=0, tool="BOARD")
 
 TIER = (DIE_ATTACH, DIE_CURE, PLASMA, WIRE_BOND)
 """A lot goes round these once for each die in its stack."""

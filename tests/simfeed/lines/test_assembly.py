@@ -2,6 +2,8 @@ import pytest
 
 from models.errors import InputError
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
+from simfeed.lines.padding import pad
+from simfeed.loop import Scenario, simulate
 from tests.simfeed.feasibility import assert_feasible
 
 
@@ -28,10 +30,24 @@ def test_the_line_has_what_a_packaging_plant_has():
         {"lots": 1, "days": 0.1, "groups": 1},
         {"lots": 20, "days": 4, "machines": (1, 2, 1, 2, 1, 1, 1)},
         {"lots": 150, "days": 3},
+        {"lots": 100, "days": 5, "tools": True},
     ],
 )
 def test_the_schedule_is_feasible_and_keeps_every_window(seed, sizes):
     assert_feasible(*generate_assembly(AssemblySettings(seed=seed, **sizes)))
+
+
+def test_with_tools_each_group_has_its_own_and_padding_and_the_floor_keep_to_them():
+    line, schedule = generate_assembly(AssemblySettings(lots=40, days=3, tools=True))
+    assert {pool.id: pool.count for pool in line.resources}["BOARD-G1"] == 1
+    assert {step.resources for step in schedule.routes["L1"]} >= {
+        None,
+        (f"MOULD-{schedule.routes['L1'][0].group}",),
+    }
+    padded, share = pad(line, schedule, dict.fromkeys(line.machines, 8))
+    assert share > 0.5
+    assert_feasible(line, padded)
+    assert not simulate(Scenario(line, schedule, [], schedule.start, schedule.end)).outcome.late
 
 
 def test_the_seed_alone_decides():
