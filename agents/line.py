@@ -1,5 +1,7 @@
 """Hands a line's messages to its agents, one at a time."""
 
+from math import inf
+
 import orjson
 
 from agents.command import on_command
@@ -124,15 +126,20 @@ class LineAgent:
         while head.waiting and head.chain is None:
             event = head.waiting[0]
             time = event.time if type(event) is LotMove else self._time_of(event)
-            if (live.down or head.needs or head.quiet_until) and (threshold := next_threshold(live)) <= time:
+            threshold = next_threshold(live) if live.down or head.needs or head.quiet_until else inf
+            if (look := head.watch.look_at) <= time and (head.clock or inf) < look < threshold:
+                head.clock = look
+                outputs += self._trigger.decide(live, looking=True)
+            elif threshold <= time:
                 # It fell due before this event, so it is planned for first, at that moment.
                 head.clock, head.drift_excused_until = threshold, time
+                outputs += self._trigger.decide(live)
             else:
                 del head.waiting[0]
                 if head.clock is None or time > head.clock:
                     head.clock = time
                 outputs += self._apply(event)
-            outputs += self._trigger.decide(live)
+                outputs += self._trigger.decide(live, type(event) is Tick)
         return outputs
 
     def _time_of(self, event: Timed) -> float:

@@ -47,6 +47,8 @@ def end_incident_if_over(live: LiveLine) -> None:
     """Its effect is over when the line has rejoined the master schedule, or ordinary noise has drowned it."""
     state, head, projection = live.state, live.state.head, live.projection
     rejoined = not projection.diverted and all(run.placement is None for run in projection.drifting)
+    if state.line.watch_only:  # no run has a plan, so the advice stands while the floor is behind
+        rejoined = not projection.drifting
     incident = state.incident
     if not rejoined and (incident is None or not _is_drowned(state, incident)):
         return

@@ -22,8 +22,11 @@ class TriggerAgent:
         self._optimising = strategy in OPTIMISING
         self._windows = WindowAgent(rescues=self._optimising)
 
-    def decide(self, live: LiveLine) -> list[WindowRisk]:
-        """Act on the state as it now stands. Risk is judged after the plans, which often remove it."""
+    def decide(self, live: LiveLine, ticked: bool = False, looking: bool = False) -> list[WindowRisk]:
+        """Act on the state as it now stands. Risk is judged after the plans, which often remove it.
+
+        A tick alone judges no window, and a stop to look at the windows is no sign of drift.
+        """
         state, head = live.state, live.state.head
         if head.unlearned and head.unlearned > head.durations.runs:
             live.outdated |= learn_again(state)
@@ -36,8 +39,8 @@ class TriggerAgent:
             return []
         if head.needs and self._begin(live):
             return []
-        risks = self._windows.assess(live)
-        if live.projection.drifting:
+        risks = [] if ticked and state.clock < head.watch.look_at else self._windows.assess(live)
+        if live.projection.drifting and not looking:
             _review_drift(live)
         if head.needs and self._begin(live):
             return risks
@@ -52,7 +55,7 @@ class TriggerAgent:
         for machine in sorted(live.down):
             review_stop(live, machine, planning=True)
             live.projection.retime(machine)
-        if state.head.unlearned:
+        if state.head.unlearned and not state.line.watch_only:  # advice must not change the odds
             live.outdated |= learn_again(state)
         note_stalls(live)
         begin_revision(state, self._optimising)

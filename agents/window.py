@@ -1,57 +1,85 @@
-"""The window agent: asks for a plan when a window is threatened, and warns if none saves it."""
+"""The window agent: turns each window's odds into a level, and warns if no plan saves the lot.
+
+Windows are judged after events, and at looks: moments that the log fixes. So ticks change no warning.
+"""
 
 from collections.abc import Iterable
-from math import inf
+from math import floor, inf
 
+from agents.rescue import ask_for_rescue, worth_a_plan
+from models.live.evidence.retention import TIDY_EVERY_MINUTES
 from models.live.live_line import LiveLine
 from models.live.policy import Policy
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Track, Wait
-from models.live.state import LineState, LotRecord, Need, Visit, visit_key
+from models.live.risk.odds import learning_due, odds_of, projected_room, sample_again
+from models.live.state import LineState, LotRecord, Visit, visit_key
+from models.live.state.watch import Odds
 from models.live.views.reasons import store_by
 from models.messages import FORMAT_VERSION, WINDOW_RISK, Level, WindowRisk
 from models.times import EPSILON, rfc3339
 
-_LEAST_RETRY_MINUTES, _MOST_RETRY_MINUTES = 10.0, 60.0
-_RETRIES_BEFORE_THE_DEADLINE = 3
-_DOUBT_NOISES, _DOUBT_SHARE = 2.0, 0.5
+_WARN_FROM, _CLEAR_BELOW = 0.8, 0.25
+"""Shares of the futures. They are apart, so that a level on the edge does not flap."""
+_SAMPLE_MINUTES, _RESCUE_MINUTES = 15, 5
+_SILENCE_SHARE = 0.25
+"""A line that has gone silent is looked at again after this share of its silence."""
+_FAR_SHARE = 1 / 30
+"""A window that is hours from its margin is not looked at each minute, however little room it has."""
 
 
 class WindowAgent:
-    """Looks only at the lots that the projection has moved, and at those that are threatened."""
+    """Between looks, it judges only the lots that the projection has moved, and those that are threatened."""
 
     def __init__(self, rescues: bool) -> None:
         self._rescues = rescues
         self._projection: Projection | None = None
         self._threatened: set[Track] = set()
-        self._look_again = inf
-        """When the clock alone can next change a level or call for a plan."""
+        self._steady_until = inf
+        """Until then, the threatened lots need no judging unless they move."""
 
     def assess(self, live: LiveLine) -> list[WindowRisk]:
         """Publish the levels that have changed."""
         state, projection = live.state, live.projection
-        moved, lots = projection.moved, state.lots
+        head, moved, lots, clock = state.head, projection.moved, state.lots, state.clock
+        watch = head.watch
         messages: list[WindowRisk] = []
         if projection is not self._projection:
             self._projection, self._threatened = projection, set()
             for lot in [lot for lot, record in lots.items() if record.levels]:
                 messages += _withdraw(state, lot, projection.tracks.get(lot))
-        if self._threatened and (state.clock >= self._look_again or state.head.reviewed_at == state.clock):
+        if clock >= watch.look_at or (
+            head.durations.noise if watch.odds is None else watch.basis != _basis(live)
+        ):
+            _look(live)
+            moved.update(projection.tracks.values())
+        if self._threatened and (clock >= self._steady_until or head.reviewed_at == clock):
             moved |= self._threatened
-            self._threatened, self._look_again = set(), inf
+            self._threatened, self._steady_until = set(), inf
+        if live.down:
+            _look_at_repairs(live)
         if not moved and not messages:
             return messages
-        margin = state.line.risk_margin_minutes + EPSILON
+        margin, sampled = state.line.risk_margin_minutes, watch.odds
         for track in moved:
             record = lots.get(track.lot)
-            if record is not None and record.levels:
-                messages += self._assess_track(state, track, projection)
-                continue
+            doubtful = record is not None and bool(record.levels)
+            if sampled and track.lot in sampled and not doubtful:
+                doubtful = any(map(_is_alarming, sampled[track.lot].values()))
             for wait in track.waits:
                 opens = wait.opened if wait.opener is None else wait.opener.finish
-                if wait.closer is None or wait.closer.start >= opens + wait.window.max_minutes - margin:
-                    messages += self._assess_track(state, track, projection)
-                    break
+                limit = opens + wait.window.max_minutes - margin
+                room = 0.0 if wait.closer is None else limit - wait.closer.start
+                if room <= EPSILON:
+                    doubtful = doubtful or sampled is None or _is_at_hand(state, wait)
+                elif clock + room >= watch.look_at:
+                    continue
+                elif sampled is None:  # no start slides faster than the clock
+                    _look_by(state, clock + max(room, _least_pause(limit, clock)))
+                elif wait.opener is None:
+                    _look_by(state, limit)
+            if doubtful:
+                messages += self._assess_track(state, track, projection)
         moved.clear()
         if len(messages) > 1:
             messages.sort(key=lambda message: (message["lot"], message["window"]))
@@ -62,30 +90,95 @@ class WindowAgent:
         self._threatened.add(track)
         record, asked = state.lots.get(track.lot) or LotRecord(), False
         for wait in track.binding_waits():
-            deadline = record.deadline(wait.opens, wait.window, state.clock)
-            start = state.clock if wait.closer is None else wait.closer.start
-            if track.blocked and wait.closer is not None:  # once it is released, a plan can start it at once
-                start = min(start, max(wait.closer.ready, state.clock))
+            odds, room = odds_of(state, track, wait), projected_room(state, track, wait)
             known = record.levels.get(visit_key(wait.window.id, wait.visit), ("ok",))[0]
-            level = _level(state, record, wait, start, deadline, known)
-            savable = (
-                level == "at-risk" and self._rescues and _worth_a_plan(state, track, wait, start - deadline)
-            )
-            if level != "violated":
-                far_off = deadline - state.line.risk_margin_minutes - EPSILON
-                steady = not state.head.durations.noise and not (self._rescues and level == "at-risk")
-                self._look_again = min(self._look_again, far_off if steady else state.clock)
-            if savable:
-                asked |= _ask_for_rescue(state, track, wait, record.rescue_tried)
-                # A warning waits until a plan has failed to save the lot, or there is no time to wait.
-                tried = state.clock in (record.rescue_tried, state.head.reviewed_at)
-                tried = tried or record.lost_cause is not None or Policy(state).is_shunned
-                if known == "ok" and (asked or not (tried or _is_imminent(state, deadline))):
+            level = _level(state, record, wait, odds, known)
+            if level != "violated" and record.stored_at is None:
+                self._look_again(state, wait, level, room)
+            # A plan sees only the mean times, so it cannot mend a window that they keep.
+            plannable = room <= EPSILON or known != "ok"
+            pressing = level == "at-risk" or (level == "ok" and room <= EPSILON and _is_at_hand(state, wait))
+            if pressing and self._rescues and worth_a_plan(state, track, wait):
+                self._steady_until = state.clock
+                asked |= plannable and ask_for_rescue(state, track, wait, record.rescue_tried)
+                if known == "ok" and _may_be_saved(state, record, odds.deadline, plannable, asked):
                     continue
-            messages += _set_level(state, track.lot, wait.window.id, wait.visit, level, deadline, start)
+            messages += _set_level(state, track.lot, wait.window.id, wait.visit, level, odds)
         if asked:
             state.edit_lot(track.lot).rescue_tried = state.clock
         return messages
+
+    def _look_again(self, state: LineState, wait: Wait, level: Level, room: float) -> None:
+        """When the clock alone can next change this level, or call for a plan."""
+        clock, limit = state.clock, wait.deadline - state.line.risk_margin_minutes
+        retries = level == "at-risk" and self._rescues
+        self._steady_until = min(self._steady_until, clock if retries else limit - EPSILON)
+        if wait.opener is None:
+            _look_by(state, limit)
+            _look_by(state, floor(wait.deadline + EPSILON) + 1)
+        if state.head.watch.odds is None:
+            if level == "ok":
+                _look_by(state, clock + max(room, _least_pause(limit, clock)))
+            elif retries or wait.opener is not None:
+                _look_by(state, _next_multiple(state, _RESCUE_MINUTES))
+
+
+def _look(live: LiveLine) -> None:
+    state, watch = live.state, live.state.head.watch
+    watch.look_at = state.head.tidied + TIDY_EVERY_MINUTES  # more lots come into view
+    sample_again(live.projection)
+    watch.basis = _basis(live)
+    if not state.windows:
+        return
+    if watch.odds is not None:
+        _look_by(state, _next_multiple(state, _SAMPLE_MINUTES))
+    elif state.line.watch_only:
+        _look_by(state, learning_due(state))
+
+
+def _basis(live: LiveLine) -> str:
+    """A change in these cannot wait for the next look."""
+    state = live.state
+    failed = ((name, state.machines[name]) for name in sorted(live.down))
+    repairs = [f"{name} {machine.estimate}" for name, machine in failed if machine.planned_up is not None]
+    return ", ".join(repairs if state.line.watch_only else [*repairs, f"plans {state.head.planned_at}"])
+
+
+def _look_at_repairs(live: LiveLine) -> None:
+    """The projection jumps when a repair becomes overdue."""
+    state = live.state
+    for name in live.down if state.windows and state.head.watch.odds is None else ():
+        if (assumed := state.machines[name].planned_up) is not None:
+            _look_by(state, floor(assumed + EPSILON) + 1)
+
+
+def _look_by(state: LineState, time: float) -> None:
+    watch = state.head.watch
+    if state.clock + EPSILON < time < watch.look_at:
+        watch.look_at = time
+
+
+def _least_pause(limit: float, clock: float) -> float:
+    return max((limit - clock) * _FAR_SHARE, min(limit - clock, 1.0))
+
+
+def _next_multiple(state: LineState, minutes: int) -> float:
+    silence = state.clock - (state.head.newest_telemetry or state.head.tidied)
+    return float((state.clock + max(silence * _SILENCE_SHARE - minutes, 0)) // minutes + 1) * minutes
+
+
+def _is_at_hand(state: LineState, wait: Wait) -> bool:
+    """It is open, or its opening step is about to start. So a plan cannot wait for the next look."""
+    return wait.opener is None or Policy(state).is_shown(wait.opener.start)
+
+
+def _may_be_saved(state: LineState, record: LotRecord, deadline: float, plannable: bool, asked: bool) -> bool:
+    """A warning waits until a plan has failed to save the lot, or there is no time to wait."""
+    if state.line.watch_only:
+        return False
+    tried = plannable and state.clock in (record.rescue_tried, state.head.reviewed_at)
+    tried = tried or record.lost_cause is not None or Policy(state).is_shunned
+    return asked or not (tried or _is_imminent(state, deadline))
 
 
 def settle_windows(
@@ -101,59 +194,25 @@ def settle_windows(
             late = visit.began > deadline + EPSILON
             if late or record.levels:
                 level: Level = "violated" if late else "ok"
-                messages += _set_level(state, lot, name, visit.number or 1, level, deadline, visit.began)
+                odds = _settled(late, deadline, visit.began)
+                messages += _set_level(state, lot, name, visit.number or 1, level, odds)
     return messages
 
 
-def _level(
-    state: LineState, record: LotRecord, wait: Wait, start: float, deadline: float, known: str
-) -> Level:
-    head, clock = state.head, state.clock
-    if wait.opener is None and clock > deadline + EPSILON:
+def _level(state: LineState, record: LotRecord, wait: Wait, odds: Odds, known: str) -> Level:
+    head = state.head
+    if wait.opener is None and state.clock > odds.deadline + EPSILON:
         unsure = head.blind is not None or wait.opened <= head.gap_at
         return "at-risk" if unsure and known != "violated" else "violated"
     if record.stored_at is not None:
         return "ok"
-    # Until a window opens, a later start of its opening step can still make room in it.
-    margin = state.line.risk_margin_minutes if wait.opener is None else -2 * EPSILON
-    room = deadline - margin - start
-    if known == "at-risk":  # a level that is on the edge must not flap
-        clear = state.line.drift_tolerance_minutes / 2 if wait.opener is None else 0.0
-        return "at-risk" if room < clear + EPSILON else "ok"
-    # A start that is hours away may come a good deal sooner than projected.
-    doubt = min(
-        _DOUBT_NOISES * head.durations.noise,
-        _DOUBT_SHARE * max(deadline - state.line.risk_margin_minutes - clock, 0),
-    )
-    return "at-risk" if room <= EPSILON - doubt else "ok"
+    threatened = odds.unclear >= _CLEAR_BELOW if known == "at-risk" else _is_alarming(odds)
+    return "at-risk" if threatened else "ok"
 
 
-def _worth_a_plan(state: LineState, track: Track, wait: Wait, overrun: float) -> bool:
-    """A margin is no reason if the master schedule lacks it too, or if the floor is exact."""
-    closer = wait.closer
-    if closer is None or track.blocked or closer.joining or state.clock > wait.deadline:
-        return False
-    machine = state.machines[closer.machine]
-    if overrun > EPSILON or (machine.down_since is not None and machine.planned_up is None):
-        return True
-    schedule, master = state.schedule, closer.master or closer.step
-    openings = (each.opening for each in schedule.windows(master.lot) if each.closing is master)
-    scheduled = max((master.start - schedule.run_finish(step) for step in openings), default=0.0)
-    slipped = closer.start - wait.opens > scheduled + state.line.drift_tolerance_minutes
-    return state.head.margins_paid or (slipped and not state.head.durations.exact)
-
-
-def _ask_for_rescue(state: LineState, track: Track, wait: Wait, tried: float) -> bool:
-    policy, clock, left = Policy(state), state.clock, wait.deadline - state.clock
-    # A hold can save the lot only until the step that opens the window starts.
-    last_chance = wait.opener.start if wait.opener and wait.opener.visit is None else wait.deadline
-    retry = min(max(left / _RETRIES_BEFORE_THE_DEADLINE, _LEAST_RETRY_MINUTES), _MOST_RETRY_MINUTES)
-    if last_chance > clock + state.line.horizon_minutes or clock < tried + retry or wait.closer is None:
-        return False
-    if clock < policy.next_review(urgent=policy.is_shown(last_chance - policy.margin)):
-        return False
-    policy.ask(Need(wait.closer.step.operation, "window-risk", "if-it-saves"))
-    return True
+def _is_alarming(odds: Odds) -> bool:
+    """It is likely to break, or no future leaves it its margin."""
+    return odds.probability >= _WARN_FROM or odds.tight == 1
 
 
 def _is_imminent(state: LineState, deadline: float) -> bool:
@@ -173,15 +232,24 @@ def _withdraw(state: LineState, lot: str, track: Track | None) -> list[WindowRis
                 (key, "", "1") if key in state.windows or "#" not in key else key.rpartition("#")
             )
             messages += _set_level(
-                state, lot, window, int(visit) if visit.isdigit() else 1, "ok", deadline, state.clock
+                state,
+                lot,
+                window,
+                int(visit) if visit.isdigit() else 1,
+                "ok",
+                _settled(False, deadline, state.clock),
             )
     return messages
 
 
+def _settled(broken: bool, deadline: float, start: float) -> Odds:
+    return Odds(float(broken), float(broken), float(broken), deadline, start)
+
+
 def _set_level(
-    state: LineState, lot: str, window: str, visit: int, level: Level, deadline: float, start: float
+    state: LineState, lot: str, window: str, visit: int, level: Level, odds: Odds
 ) -> list[WindowRisk]:
-    key, known = visit_key(window, visit), state.lots.get(lot)
+    key, known, deadline = visit_key(window, visit), state.lots.get(lot), odds.deadline
     if level == (known.levels[key][0] if known and key in known.levels else "ok"):
         return []
     record = state.edit_lot(lot)
@@ -205,7 +273,8 @@ def _set_level(
         window=window,
         level=level,
         deadline=rfc3339(deadline),
-        projected_start=rfc3339(start),
+        projected_start=rfc3339(odds.start),
+        probability=odds.probability,
     )
     if visit != 1:
         message["visit"] = visit

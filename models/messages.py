@@ -117,6 +117,8 @@ class WindowRisk(TypedDict):
     level: Level
     deadline: str
     projected_start: str
+    probability: NotRequired[float]
+    """That the window breaks if nobody acts, from 0 to 1. Messages of older releases lack it."""
     visit: NotRequired[int]
     """Of the step that closes the window. Left out when it is 1."""
     store_by: NotRequired[str]

@@ -17,13 +17,13 @@ class LiveLine:
         """It rises whenever the state may have changed."""
         self.outdated = False
         """Set after a change that the projection cannot follow step by step."""
-        self.projection = Projection(state, self._until())
+        self.projection = self._project()
 
     def refresh(self) -> None:
         """Bring the projection up to date with the state and its clock."""
         state = self.state
         if self.outdated:
-            self.projection, self.outdated = Projection(state, self._until()), False
+            self.projection, self.outdated = self._project(), False
         else:
             self.projection.update()
         if (state.head.clock or 0.0) >= state.head.tidied + TIDY_EVERY_MINUTES:
@@ -32,6 +32,9 @@ class LiveLine:
             if not self.outdated:
                 self.projection.look_ahead(self._until())
             self.refresh()
+
+    def _project(self) -> Projection:
+        return Projection(self.state, self._until(), self.state.followed)
 
     def _until(self) -> float:
         return self.state.head.tidied + TIDY_EVERY_MINUTES + self.state.line.horizon_minutes

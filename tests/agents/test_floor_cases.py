@@ -77,7 +77,7 @@ def test_the_windows_of_a_lot_outside_the_schedule_count():
     case = replayed("hot-lot-window")
     assert case.risks == [
         ("02:30", "HOT", "WO1", "at-risk", "03:00"),
-        ("03:10", "HOT", "WO1", "violated", "03:00"),
+        ("03:01", "HOT", "WO1", "violated", "03:00"),
     ]
 
 

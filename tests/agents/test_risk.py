@@ -24,13 +24,13 @@ def test_risk_rises_as_time_passes_and_is_sent_only_when_the_level_changes():
 def test_risk_resolves_when_the_lot_starts_even_at_the_deadline():
     shift = waiting_lot()
     shift.play(100, move(120, "X", "start", "O2"), 300)
-    assert shift.risks == [(100, "X", "at-risk"), (120, "X", "ok")]
+    assert shift.risks == [(90, "X", "at-risk"), (120, "X", "ok")]
 
 
 def test_a_late_start_is_a_violation_even_if_no_tick_saw_it_coming():
     shift = waiting_lot()
-    shift.play(move(125, "X", "start", "O2"), move(155, "X", "finish", "O2"))
-    assert shift.risks == [(125, "X", "violated")]
+    shift.play(move(120.5, "X", "start", "O2"), move(155, "X", "finish", "O2"))
+    assert shift.risks == [(90, "X", "at-risk"), (120.5, "X", "violated")]
 
 
 def test_a_window_applies_only_to_its_groups():
@@ -42,7 +42,7 @@ def test_a_window_applies_only_to_its_groups():
 def test_a_held_lot_is_at_risk_and_a_scrap_withdraws_that():
     shift = waiting_lot(also="B2")
     assert shift.play(move(10, "X", "hold", "O2"), 89, 95, move(100, "X", "scrap", "O2"), 200) == []
-    assert shift.risks == [(95, "X", "at-risk"), (100, "X", "ok")]
+    assert shift.risks == [(90, "X", "at-risk"), (100, "X", "ok")]
 
 
 def test_short_stops_add_up():
@@ -50,7 +50,7 @@ def test_short_stops_add_up():
     shift.play(move(0, "Z", "start", "O2"), down(5, "B1"), up(25, "B1"))
     assert shift.risks == []
     shift.play(down(30, "B1"), up(45, "B1"))
-    assert shift.risks == [(45, "X", "at-risk")]
+    assert shift.risks == [(40, "X", "at-risk")]
 
 
 def test_a_plan_is_triggered_when_it_can_save_a_lot_with_no_long_failure():

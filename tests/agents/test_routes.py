@@ -107,7 +107,7 @@ def test_a_child_waits_for_its_parents_and_has_the_earliest_of_their_deadlines()
     assert shift.deadlines() == {("M", 1): 130}
     assert places(shift.play(down(40, "A2", 110))[-1]) == {"M": ("B1", 125, 155)}
     shift.play(up(110, "A2"), move(135, "M", "start", "O2"))
-    assert (shift.risks[-1], shift.steps("Y")[0][0]) == ((135, "M", "violated"), "done")
+    assert (shift.risks[-1], shift.steps("Y")[0][0]) == ((131, "M", "violated"), "done")
 
 
 def test_a_parent_is_held_for_its_childs_window():

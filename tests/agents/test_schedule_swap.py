@@ -48,7 +48,7 @@ def test_a_damaged_schedule_or_one_for_other_machines_is_a_dead_letter():
 def test_a_window_that_opened_under_the_old_schedule_still_counts():
     shift = Shift(LINE, OLD)
     shift.play(move(40, "X", "finish"), *to_parts(LINE, schedule_of(LINE, ("X", "B1", 60, 90)), T0), 141)
-    assert shift.risks == [(141, "X", "violated")]
+    assert shift.risks == [(110, "X", "at-risk"), (141, "X", "violated")]
 
 
 LOOP = [("X", "A1", 0, 30), ("X", "B1", 30, 60), ("X", "A1", 60, 90), ("X", "B1", 90, 120)]

@@ -13,7 +13,7 @@ def test_time_alone_violates_no_window_while_the_line_is_blind():
     shift = waiting_lot()
     signal(shift, Sight("small", T0, "a transaction is open"))
     shift.play(100, 200)
-    assert (shift.risks, shift.runner.status().violations) == ([(100, "X", "at-risk")], {})
+    assert (shift.risks, shift.runner.status().violations) == ([(90, "X", "at-risk")], {})
     signal(shift, Sight("small", T0))
     assert shift.risks[1:] == [(200, "X", "violated")]
 
@@ -22,7 +22,7 @@ def test_after_lost_input_only_a_late_start_proves_a_violation():
     shift = waiting_lot()
     signal(shift, Sight("small", T0, lost=True))
     shift.play(200, move(210, "X", "start", "O2"))
-    assert shift.risks == [(200, "X", "at-risk"), (210, "X", "violated")]
+    assert shift.risks == [(90, "X", "at-risk"), (210, "X", "violated")]
 
 
 def test_history_before_the_start_only_builds_the_state():

@@ -48,7 +48,7 @@ def _presume(state: LineState, lot: str, route: list[ScheduledStep]) -> Position
     held_up_until = 0.0
     for done, step in enumerate(route):
         machine = state.machines[step.machine]
-        if (lot, step.visit) in state.slots[step.operation]:
+        if (lot, step.visit) in state.followed[step.operation]:
             return Position(done, presumed=True)
         # A step that runs beside another is not kept waiting by it, so the other's report tells nothing.
         shares = step.machine in state.line.places or schedule.overlap(step) is not None

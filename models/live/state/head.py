@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from models.durations import Durations
 from models.live.state.machines import MachineReport
+from models.live.state.watch import Watch
 from models.recovery.problem import Slot
 from models.telemetry.events import LineCommand, LotMove, MachineState, PlannedDown, Tick, Withdrawal
 
@@ -152,6 +153,7 @@ class Head:
     recent_needs: dict[str, list[float]] = field(default_factory=dict)
     """When each source last asked for plans, to hold back one that keeps asking."""
     violations: dict[str, int] = field(default_factory=dict)
+    watch: Watch = field(default_factory=Watch)
 
     folder_schedule: str | None = None
     """The digest of the line folder's schedule, to notice an edit."""

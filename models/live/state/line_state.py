@@ -48,6 +48,7 @@ class LineState:
         self.plans: dict[str, RecoveryPlan] = {}
         """The plan in force at each operation."""
         self.slots: Placements = {operation: {} for operation in line.position}
+        self._no_slots: Placements = {operation: {} for operation in line.position}
         self.revision: RevisionView | None = None
         self.schedule_parts: dict[str, SchedulePart] = {}
         """The published schedule in force, and any that is still arriving."""
@@ -74,6 +75,11 @@ class LineState:
         """The open incident."""
         incident = self.head.incident
         return incident if incident is not None and incident.open else None
+
+    @property
+    def followed(self) -> Placements:
+        """The slots that the floor works to. With `watch_only` there are none, as plans are only advice."""
+        return self._no_slots if self.line.watch_only else self.slots
 
     def route(self, lot: str) -> list[ScheduledStep]:
         """The lot's steps, as unscheduled splits and merges have left them. Empty if it has none."""
@@ -103,7 +109,7 @@ class LineState:
 
     def placement(self, step: ScheduledStep, slots: Placements | None = None) -> Placement | None:
         """Until a plan lists a lot that was split off, it has its parent's place."""
-        placed = (self.slots if slots is None else slots)[step.operation]
+        placed = (self.followed if slots is None else slots)[step.operation]
         if not placed:
             return None
         found = placed.get((step.lot, step.visit))

@@ -11,6 +11,7 @@ from models.live.late_orders import late_orders
 from models.live.live_line import LiveLine
 from models.live.projection.position import position_of
 from models.live.projection.runs import Run, Track, latest_start
+from models.live.risk.odds import odds_of
 from models.live.state import LineState, LotRecord, visit_key
 from models.live.views.pools import pool_views
 from models.live.views.reasons import inference_text, store_by, true_now, why_early, why_gone
@@ -224,6 +225,12 @@ def _risks(state: LineState, track: Track) -> list[RiskView]:
         start = state.clock if closer is None else closer.start
         known = record.levels.get(visit_key(window.id, visit)) if record and record.levels else None
         level = known[0] if known else "ok"
+        probability = 0.0
+        if known or start > deadline or track.lot in (state.head.watch.odds or ()):
+            odds = odds_of(state, track, wait)
+            probability = odds.probability
+            if state.line.watch_only and not track.blocked:
+                deadline, start = odds.deadline, odds.start
         lost = record.lost_cause if record and start > deadline + EPSILON and not stored else None
         hopeless = lost is not None or (level == "at-risk" and track.blocked is not None)
         where = window.to_operation, closer.machine if closer else ""
@@ -239,9 +246,10 @@ def _risks(state: LineState, track: Track) -> list[RiskView]:
                 held,
                 lost,
                 visit,
-                wait.opens,
+                wait.opens if stored else deadline - window.max_minutes,
                 stored,
                 by,
+                probability,
             )
         )
     return risks

@@ -56,7 +56,7 @@ def test_a_missing_finish_is_inferred_from_the_machines_next_start():
 def test_a_missing_start_is_inferred_and_clears_a_false_alarm():
     shift = two_operations()
     shift.play(move(30, "X", "finish"), move(30, "Y", "scrap"), 135, move(140, "X", "finish", "O2"))
-    assert shift.risks == [(135, "X", "violated"), (140, "X", "ok")]
+    assert shift.risks == [(100, "X", "at-risk"), (131, "X", "violated"), (140, "X", "ok")]
 
 
 def test_late_events_that_contradict_the_plan_cause_one_revision():

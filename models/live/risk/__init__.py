@@ -1,0 +1,1 @@
+"""How likely each window is to break: the floor's habits, and futures sampled with them."""
