@@ -274,11 +274,11 @@ def _load(raw: bytes | None) -> dict[str, Any] | None:
         if "depth" in error.msg or "recursion" in error.msg:
             raise BadValue("the JSON is nested deeper than the limit of 1,024 levels") from None
         raise BadValue(f"not valid JSON: {error.msg}") from None
-    if record is None or (type(record) is dict and len(record) == 2 and record.get("payload", 0) is None):
-        return None
-    if type(record) is not dict:
+    if type(record) is dict:
+        return None if "payload" in record and record["payload"] is None and len(record) == 2 else record
+    if record is not None:
         raise BadValue(f"expected a JSON object, not {shown(record)}")
-    return record
+    return None
 
 
 def _schedule_part(line_id: str, record: dict[str, Any]) -> SchedulePart:

@@ -295,7 +295,7 @@ _KINDS = {
 
 
 def kind_of(event: Event) -> str:
-    if isinstance(event, Withdrawal):
+    if type(event) is Withdrawal:
         return event.topic or (kind_of(event.row.events[-1]) if event.row.events else MACHINE_STATE)
     return _KINDS[type(event)]
 

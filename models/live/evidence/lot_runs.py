@@ -52,7 +52,9 @@ class LotRuns:
         if visit.number == OFF_ROUTE:
             return None
         done = self._record.done
-        return next(step for step in self._route[done:] if not visit.is_part or step.visit == visit.number)
+        if not visit.is_part:
+            return self._route[done]
+        return next(step for step in self._route[done:] if step.visit == visit.number)
 
     def _likely_machine(self, visit: Visit, step: ScheduledStep | None) -> str | None:
         """Reading again keeps to the first guess, as the plan that gave it may have changed."""
