@@ -157,7 +157,7 @@ class LineAgent:
             if event.lot not in state.schedule.routes:
                 event = as_scheduled(state, event)
             elif event.row is None:
-                return self._apply_new(event)
+                return self._apply_move(event)
         elif type(event) is Withdrawal:
             event = as_scheduled(state, event)
         if isinstance(event, _ROWLESS) or event.row is None:
@@ -167,18 +167,22 @@ class LineAgent:
 
     def _apply_new(self, event: Timed) -> list[Output]:
         head, live = self._head, self.live
-        if isinstance(event, _TELEMETRY):
-            if head.newest_telemetry is None or event.time > head.newest_telemetry:
-                head.newest_telemetry = event.time
-            if isinstance(event, MachineState):
-                on_machine_state(live, event)
-            elif event.visit is not None and (reason := impossible_visit(live.state, event)):
-                message = orjson.dumps(event.to_message()).decode()
-                return [dead_letter(Rejected(reason, f"{LOT_MOVE} of line {event.line}", message))]
-            else:
-                return list(on_lot_move(live, event))
+        if isinstance(event, LotMove):
+            return self._apply_move(event)
+        if isinstance(event, MachineState):
+            head.newest_telemetry = max(head.newest_telemetry or 0.0, event.time)
+            on_machine_state(live, event)
         elif isinstance(event, PlannedDown):
             on_planned_down(live, event)
         elif isinstance(event, LineCommand):
             return list(on_promise(live, event) if event.promise else on_command(live, event))
         return []
+
+    def _apply_move(self, event: LotMove) -> list[Output]:
+        head = self._head
+        if head.newest_telemetry is None or event.time > head.newest_telemetry:
+            head.newest_telemetry = event.time
+        if event.visit is not None and (reason := impossible_visit(self.live.state, event)):
+            message = orjson.dumps(event.to_message()).decode()
+            return [dead_letter(Rejected(reason, f"{LOT_MOVE} of line {event.line}", message))]
+        return list(on_lot_move(self.live, event))

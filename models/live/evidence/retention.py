@@ -33,13 +33,26 @@ def tidy(state: LineState, tracks: Iterable[Track]) -> bool:
         record.missing, record.newest = True, state.clock
         state.note_inference("missing", lot)
     old = [lot for lot, record in state.lots.items() if record.newest < cutoff]
-    leaving = [lot for lot in old if _can_leave(state, lot, state.lots[lot], cutoff)]
+    leaving = _whole_families(state, {lot for lot in old if _can_leave(state, lot, state.lots[lot], cutoff)})
     state.changed_lots.update(leaving)
     amended = [lot for lot in leaving if state.lots.pop(lot).amendment]
     forget_rows(state, cutoff)
     if amended:
         state.amend()
     return bool(spent or missing or first or amended)
+
+
+def _whole_families(state: LineState, lots: set[str]) -> list[str]:
+    """Lots that were split on the floor leave together: each one's route and past rest on the others."""
+    pairs = [
+        {lot, giver}
+        for lot, record in state.lots.items()
+        for giver, bequest in record.bequests.items()
+        if bequest.source is not None and giver in state.lots
+    ]
+    while staying := {lot for pair in pairs if not pair <= lots for lot in pair & lots}:
+        lots = lots - staying
+    return sorted(lots)
 
 
 def _is_missing(state: LineState, track: Track, cutoff: float) -> bool:
