@@ -6,7 +6,8 @@ python -m benchmarks.fab [NAME ...] [--quick] [--seconds N ...] [--peer-seconds 
 import csv
 from collections import defaultdict
 
-from benchmarks.line_cases import chosen, describe, load_line, parser_for, run_peer
+from benchmarks.line_cases import chosen, describe, load_line, parser_for
+from benchmarks.line_peer import run_peer
 from models.recovery.solve import SolveOptions, solve, warm_up
 
 TARGETS = {10.0: "within 1%", 60.0: "below it"}

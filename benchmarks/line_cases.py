@@ -37,18 +37,6 @@ def chosen(names: list[str], arguments: argparse.Namespace) -> list[str]:
     return list(dict.fromkeys(names[:1] + names[-1:])) if arguments.quick else names
 
 
-def run_peer(problem: LineProblem, arguments: argparse.Namespace) -> Plan | None:
-    if not arguments.peer_seconds:
-        return None
-    from benchmarks import line_cpsat  # OR-Tools is needed only here
-
-    plan = line_cpsat.run(
-        problem, min(arguments.peer_seconds, 5) if arguments.quick else arguments.peer_seconds
-    )
-    print(f"  CP-SAT: {describe(plan)}", flush=True)
-    return plan
-
-
 def load_line(path: Path) -> LineProblem:
     problem = load_problem(path)
     if not isinstance(problem, LineProblem):

@@ -149,6 +149,18 @@ class _Model:
                 longest = [self.on[step][name], *(~mate for mate in self._longer_mates[step, name])]
                 model.add(self._lengths[step] == self._ticks(minutes)).only_enforce_if(longest)
 
+    def add_pools(self, problem: LineProblem) -> None:
+        nodes = self._graph.nodes
+        for pool in problem.resources:
+            users = [step for step, node in enumerate(nodes) if pool.id in node.step.resources]
+            runs = [
+                self.model.new_interval_var(self.starts[step], self._lengths[step], self.ends[step], "")
+                for step in users
+            ]
+            self.model.add_cumulative(
+                runs, [nodes[step].step.resources.count(pool.id) for step in users], pool.count
+            )
+
     def _add_windows(self) -> list[cp_model.IntVar]:
         """Gives which are broken."""
         hinted = self._hint.broken(self._graph.windows)
@@ -199,8 +211,14 @@ def _read(graph: Graph, built: _Model, solver: cp_model.CpSolver) -> LinePlan:
 
 def run(problem: LineProblem, seconds: float = SECONDS) -> LinePlan:
     """Its checked plan, or the hint if it finds none. Building the model does not count against its time."""
+    plain_pools = all(pool.during == "run" and not pool.free_at for pool in problem.resources)
+    if not plain_pools or any(
+        one.places > 1 or (one.capacity > 1 and problem.resources) for one in problem.machines
+    ):
+        raise SystemExit("The CP-SAT peer models no places, and only pools that single steps hold for a run.")
     graph, hint = Graph(problem), timed(problem, {}, SolveOptions(margin_minutes=0))
     built = _Model(graph, Draft.of(graph, hint), _ticks_per_minute(problem, graph))
+    built.add_pools(problem)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.max_time_in_seconds = WORKERS, seconds
     if solver.solve(built.model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -12,7 +12,8 @@ from time import perf_counter
 
 import orjson
 
-from benchmarks.line_cases import chosen, describe, load_line, parser_for, run_peer
+from benchmarks.line_cases import chosen, describe, load_line, parser_for
+from benchmarks.line_peer import run_peer
 from models.recovery.checker import check_plan
 from models.recovery.plan import rank
 from models.recovery.solve import SolveOptions, solve, warm_up

@@ -147,14 +147,14 @@ def arrange(net: Network, wish: Wish, push_weight: float = _NO_PUSHING) -> Arran
     options, starts = stations.choose_places(net, wish.options, wish.starts), wish.starts.copy()
     homeless = np.flatnonzero(options == NONE)[1:].astype(np.uint32)
     if len(homeless):
-        turns = _turns(net, np.maximum(starts, net.steps["release"][: len(starts)]))
-        homeless = homeless[np.argsort(turns[homeless], kind="stable")]
+        soonest = turns(net, np.maximum(starts, net.steps["release"][: len(starts)]))
+        homeless = homeless[np.argsort(soonest[homeless], kind="stable")]
         placed, _ = _in_order(net, wish._replace(options=options))
         for first in range(0, len(homeless), _FILLED_AT_ONCE):
             some = homeless[first : first + _FILLED_AT_ONCE]
             setup.fill(net, placed[:0] if first else placed, some, starts[some], push_weight)
         options[homeless], starts[homeless] = net.steps["option"][homeless], net.steps["order"][homeless]
-    places, ranks = _in_order(net, Wish(options, _turns(net, starts), wish.listed))
+    places, ranks = _in_order(net, Wish(options, turns(net, starts), wish.listed))
     starts = np.round(places["start"], 6)
     if net.run["pools"][0] and net.steps["floor"].max() > -np.inf:
         starts = _starts_with_no_pools(
@@ -170,15 +170,15 @@ def _starts_with_no_pools(net: Network, places: Records) -> Floats:
     return np.round(net.steps["start"][: len(places)], 6)
 
 
-def _turns(net: Network, starts: Floats) -> Floats:
+def turns(net: Network, starts: Floats) -> Floats:
     """The starts, raised until they rise along every route. Orders that follow them cannot deadlock."""
-    turns, links = starts.tolist(), net.links.tolist()
-    ties = net.steps[["before", "parents", "children"]][1 : len(turns)].tolist()
+    times, links = starts.tolist(), net.links.tolist()
+    ties = net.steps[["before", "parents", "children"]][1 : len(times)].tolist()
     for number, (before, parents, end) in enumerate(ties, 1):
-        for earlier in (before, *links[parents:end]):
-            if turns[number] <= turns[earlier] + EPSILON:
-                turns[number] = turns[earlier] + _APART
-    return np.array(turns)
+        for earlier in (before, *links[parents:end]) if parents < end else (before,):
+            if times[number] <= times[earlier] + EPSILON:
+                times[number] = times[earlier] + _APART
+    return np.array(times)
 
 
 def _in_order(net: Network, wish: Wish) -> tuple[Records, Indices]:
@@ -186,11 +186,11 @@ def _in_order(net: Network, wish: Wish) -> tuple[Records, Indices]:
 
     Steps that have one turn on one machine share a load if they can.
     """
-    options, turns, listed = wish
+    options, starts, listed = wish
     places = np.zeros(len(options), PLACE)
-    places["option"], places["start"] = options, turns
+    places["option"], places["start"] = options, starts
     heads, recipes = net.options["machine"][options], net.steps["recipe"][: len(options)]
-    ticks = np.round(turns, 6)
+    ticks = np.round(starts, 6)
     placed = np.flatnonzero(options)
     # Of steps that start together, one of no length goes first, and one that overlaps another follows it.
     brief = net.options["minutes"][options] <= EPSILON

@@ -11,6 +11,7 @@ from models.recovery.line.annealing import Annealer, Budget, Cooling, unit_of
 from models.recovery.line.kernels.records import EPSILON, Floats, Network
 from models.recovery.line.orders import Orders
 from models.recovery.line.settling import rejoin
+from models.recovery.line.shop import population
 
 WORK_PER_SECOND = 15e6
 """On one core, roughly. It only sizes the stages: the clock ends them."""
@@ -64,6 +65,10 @@ def search(net: Network, start: Orders, budget: Budget, seed: int, runs: int, th
         return min([best, *found], key=lambda one: one.rank)
 
     best = side_by_side(_first, start, left().share(_FIRST_SHARE))
+    if population.suits(net, runs * _expected_work(left())) and not _on_time(best):
+        in_all = replace(left(), work=runs * left().work)
+        evolved = population.evolve(net, in_all, runs * _expected_work(left()), seed, runs, threads)
+        return min(best, evolved, key=lambda one: one.rank)
     calms = bool(net.steps["home"].any())
     if _crowded(net, best):
         best = side_by_side(_cool_long, best, left().share(_LONG_SHARE))

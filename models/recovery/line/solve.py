@@ -18,6 +18,8 @@ from models.recovery.line.network import Indexed, build_network
 from models.recovery.line.orders import Orders
 from models.recovery.line.search import search
 from models.recovery.line.settling import freeze, settle
+from models.recovery.line.shop import population
+from models.recovery.line.shop.arrays import is_job_shop
 from models.recovery.line.writer import Writer
 from models.recovery.options import SolveOptions
 from models.recovery.plan import LinePlan, SolverReport, rank
@@ -125,7 +127,7 @@ def _plan(
     deadline = _deadline(options, began)
     if strategy != "mip":
         with_mip = strategy == "auto" and not quick and deadline.left * _MIP_SHARE > _MIP_START_SECONDS
-        with_mip &= not net.run["pools"][0]  # it leaves them out, so it seldom gains there
+        with_mip &= not (net.run["pools"][0] or is_job_shop(net))  # there it seldom gains
         best = _search(net, best, options, deadline.share(1 - _MIP_SHARE * with_mip), quick)
     plan = settled(best)
     proven = bound.is_unbeatable(problem, plan)
@@ -228,4 +230,9 @@ def call_other_kernels() -> None:
     _plan(_tiny_line(), "search", SolveOptions(work=0), (), quick=True)
 
 
-KERNEL_CALLS = (call_search_kernels, call_other_kernels)
+def call_shop_kernels() -> None:
+    _, net = build_network(LineProblem(0, [Machine("A", 0)], _tiny_line().lots[1:]), SolveOptions())
+    population.warm_up(net)
+
+
+KERNEL_CALLS = (call_search_kernels, call_shop_kernels, call_other_kernels)
