@@ -32,7 +32,9 @@ def is_job_shop(net: Network) -> bool:
 def build_shop(net: Network) -> Shop:
     count = int(net.run["steps"][0])
     clocks: list[float] = net.steps["free"][count + 1 :].tolist()
-    steps, links, promises, uses = np.zeros(count + 1, kernels.STEP), [], [], []
+    steps, uses = np.zeros(count + 1, kernels.STEP), []
+    links: list[tuple[int, int, int]] = []
+    promises: list[tuple[float, float, int, int]] = []
     for number, (row, step) in enumerate(zip(net.steps[1 : count + 1], steps[1:], strict=True), 1):
         option, before = net.options[row["options"]], steps[row["before"]]
         step["minutes"], step["machine"] = option["minutes"], option["machine"] - count - 1
