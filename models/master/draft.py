@@ -82,7 +82,7 @@ class _Place:
             if finish + back > after.start + EPSILON:
                 return None
             spent += back - self._conversion(load.group, after)
-        spent += minutes * (1 - 1 / self.machine.capacity) / 2
+        spent += minutes * (1 - 1 / self.machine.capacity) / 2 + minutes - min(step.process.values())
         return _Offer(finish + thrift * spent, start, finish, self)
 
     def _conversion(self, tool: str | None, to: Step | _Load) -> float:

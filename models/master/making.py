@@ -22,7 +22,8 @@ from models.recovery.problem import LineProblem, RoutedLot, Step
 from models.schedule import Schedule, ScheduledStep
 from models.times import EPSILON
 
-_THRIFTS = (1.0, 4.0)
+_THRIFTS = (1.5, 15.0)
+"""One draft suits a line with time to spare, and the other one that has no time to convert."""
 _WORK_PER_STEP, _MOST_WORK, _MOST_TIMED_WORK_PER_STEP = 100_000, 300_000_000, 2_000_000
 _SHIP_ROOM = 0.1
 """A new lot aims to finish this share of its route's length before its ship date."""

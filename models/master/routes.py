@@ -168,7 +168,7 @@ def _usual_step(alike: Sequence[ScheduledStep]) -> RouteStep:
             if not (step.unqualified and name == step.machine):
                 minutes[name].append(time)
     most = max(map(len, minutes.values()), default=0)
-    least = most / 2 if any(len(step.process) > 1 for step in alike) else 0
+    least = min(len(alike) / 2, most) if any(len(step.process) > 1 for step in alike) else 0
     process = {name: median(times) for name, times in minutes.items() if len(times) >= least}
     needs = Counter((step.recipe, step.resources, step.rest) for step in alike).most_common(1)[0][0]
     return RouteStep(alike[0].operation, process, *needs)

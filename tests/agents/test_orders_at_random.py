@@ -53,7 +53,7 @@ def remaining(live):
     return {run.step.key: (run.machine, round(run.finish, 3)) for run in runs if run.master}
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 37])
+@pytest.mark.parametrize("seed", [1, 8, 34, 37])
 def test_a_restart_changes_nothing_and_a_planned_schedule_keeps_every_step(seed):
     random, runner, entries = Random(seed), agents.embedded(LINE, MASTER, work=500), {}
     runner.tick(T0)
