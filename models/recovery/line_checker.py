@@ -204,6 +204,8 @@ def _why_apart(machine: Machine, load: Sequence[_Row], row: _Row) -> str | None:
         return "a load has one operation and one recipe"
     if abs(row.placed.finish - first.placed.finish) > TOLERANCE:
         return "a load finishes together"
+    if row.placed.units != first.placed.units:
+        return "the lots of a load list the same units"
     return None
 
 
@@ -289,8 +291,6 @@ def _units_held(load: _Load, crews: set[str]) -> Sequence[UnitUse]:
     tools: Counter[str] = Counter()
     for row in load.rows:
         tools |= Counter(row.step.resources)
-        if row.placed.units != placed.units:
-            raise PlanError(f"{row} lists other units than {first}, whose load it shares")
     needed = [UnitUse(name, 0, placed.start, placed.finish) for name in tools.elements()]
     needed += [UnitUse(name, 0, placed.start - load.conversion, placed.start, "conversion") for name in crews]
     if not placed.units:

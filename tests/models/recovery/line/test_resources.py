@@ -175,3 +175,17 @@ def test_a_false_cost_of_late_shipments_is_rejected():
     problem = LineProblem(0, [Machine("A", 0)], [lot("K1", "A", 0, ship_date=50, ship_price=10)])
     with pytest.raises(PlanError, match=r"late shipments is given as 0\.0, but is 100"):
         check_line_plan(problem, laid_out(problem, 0))
+
+
+def test_a_lot_leaves_the_place_whose_tool_a_later_one_needs():
+    """K2 fits either place, but K3 only fits the one that K0 has left."""
+    lots = [lot("K0", "A", 0, 10, group="a"), lot("K1", "A", 0, 20, group="c")]
+    lots += [lot("K2", "A", 60, group="b"), lot("K3", "A", 60, group="a")]
+    rules = [Conversion("a", "b", 5), Conversion("c", "b", 30), Conversion("c", "a", 90)]
+    assert solve(LineProblem(0, [Machine("A", 0, places=2)], lots, rules), "wait").total_delay_minutes == 0
+
+
+def test_loads_of_no_length_may_start_together_with_their_own_units():
+    lots = [lot(f"K{name}", "A", 0, 0, resources=[name]) for name in "xy"]
+    problem = LineProblem(0, [Machine("A", 0, capacity=2)], lots, (), [Resource(name, 1) for name in "xy"])
+    check_line_plan(problem, laid_out(problem, 0, 0, Kx=holds("x", 1, 0, 0), Ky=holds("y", 1, 0, 0)))
