@@ -212,7 +212,7 @@ def _in_order(net: Network, wish: Wish) -> tuple[Records, Indices]:
         last, load, size = number, (head, *kind), size + 1 if shares else 1
     places["previous"][ordered], places["joins"][ordered] = previous, joins
     ranks = np.zeros(len(options), np.uint32)
-    ranks[ordered[np.argsort(ticks[ordered], kind="stable")]] = np.arange(len(ordered))
+    ranks[ordered[np.lexsort((~brief[ordered], ticks[ordered]))]] = np.arange(len(ordered))
     return places, ranks
 
 
