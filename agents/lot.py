@@ -114,9 +114,9 @@ def _review_late_move(state: LineState, event: LotMove) -> None:
         return
     policy, need = Policy(state), Need(operation, LATE, "if-better")
     if need.key not in state.head.needs:
-        need.not_before = max(
-            policy.when_settled(LATE), policy.next_review(urgent=True), state.clock + EPSILON
-        )
+        # Where noise has already blurred the plan, it can wait for the next review.
+        review = max(policy.next_review(urgent=True), state.head.reviewed_at + state.head.durations.noise)
+        need.not_before = max(policy.when_settled(LATE), review, state.clock + EPSILON)
     need = state.head.needs.setdefault(need.key, need)
     if _contradicts(state, plan, event):
         need.condition = "always"

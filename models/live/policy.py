@@ -124,7 +124,12 @@ class Policy:
 
     @property
     def _least_pause(self) -> float:
-        return max(self._line.drift_tolerance_minutes, self._line.notice_minutes / _REVIEWS_A_NOTICE, 1.0)
+        return max(
+            self._line.drift_tolerance_minutes,
+            self._line.notice_minutes / _REVIEWS_A_NOTICE,
+            self._noise,
+            1.0,
+        )
 
     def _shunned_minutes(self) -> float:
         doublings = self._head.ignored // _MOVES_A_DOUBLING
