@@ -75,6 +75,8 @@ def waits_for_release(state: LineState, lot: str) -> bool:
 class _WholeOutlook(Outlook):
     """Every step is in view, and free to change."""
 
+    LEARNED_HORIZONS = math.inf
+
     def __init__(self, state: LineState) -> None:
         super().__init__(state)
         self.reach = self.fringe = math.inf

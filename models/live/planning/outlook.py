@@ -23,6 +23,9 @@ _VIEW_HORIZONS = 4.5
 
 
 class Outlook:
+    LEARNED_HORIZONS: float = _MOST_HORIZONS
+    """Later steps keep their standard times. Otherwise one slow machine would put weeks into every plan."""
+
     def __init__(self, state: LineState, draft: Sequence[Placed] | None = None) -> None:
         """With a `draft`, its steps are where it says, and no other step waits for its planned start."""
         self.state, self.now, self.policy = state, state.clock, Policy(state)
@@ -35,6 +38,7 @@ class Outlook:
             state.route(lot) for lot, record in state.lots.items() if record.commands or record.amendment
         )
         commanded = [route[0].start for route in routes if route]
+        self.learned_until = max([self.horizon, *commanded]) + self.LEARNED_HORIZONS * line.horizon_minutes
         # The less the floor keeps its times, the more is better left to a later revision.
         self._foresight = max(line.drift_tolerance_minutes / (2 * noise), 1.0) if noise else inf
         horizons = min(self._foresight, _MOST_HORIZONS)
@@ -135,7 +139,7 @@ class Outlook:
             self._waiting = self.projection
             if any(self.state.slots.values()):
                 slots: Placements = {name: {} for name in self.state.slots}
-                self._waiting = Projection(self.state, self.projection.until, slots)
+                self._waiting = Projection(self.state, self.projection.until, slots, None, self.learned_until)
         return self._waiting
 
     def _project(self, until: float) -> None:
@@ -145,7 +149,7 @@ class Outlook:
             for lot, operation, visit, machine, start, _ in self._draft:
                 slots[operation][lot, visit] = Placement(machine, start)
             drafted = {placed[:3] for placed in self._draft}
-        self.projection = Projection(self.state, until, slots, drafted)
+        self.projection = Projection(self.state, until, slots, drafted, self.learned_until)
         self._waiting = None
         self.runs = {run.step.key: run for run in self.projection.runs() if run.master is not None}
 

@@ -79,7 +79,8 @@ class ProblemBuilder:
                 if name == run.machine or name not in self._unsure
             }
             process = sure or process
-        return state.head.durations.means(run.step, process)
+        learned = run.step.start < self.outlook.learned_until
+        return state.head.durations.means(run.step, process) if learned else process
 
     def machine(self, name: str) -> Machine:
         state, now = self._state, self._now

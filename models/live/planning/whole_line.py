@@ -79,7 +79,7 @@ def complete(found: Found) -> LinePlan:
             slots = with_later_steps(builder, outlook, tracks, slots_of(found.plan))
             plan, planned_lots = found.retime(found, builder, tracks, slots), len(tracks)
         reached = _changed_until(outlook, plan)
-        further = reached + max(state.line.horizon_minutes, (extent - outlook.now) / 4)
+        further = reached + max(state.line.horizon_minutes, (extent - outlook.now) / 2)
         if reached < extent or state.schedule.next_start(extent) is None or not outlook.extend(further):
             return replace(plan, solver=found.plan.solver)
         extent = further

@@ -33,11 +33,12 @@ class Projection:
         until: float,
         slots: Placements | None = None,
         drafted: set[StepKey] | None = None,
+        learned_until: float = inf,
     ) -> None:
         """Project every lot that is under way or due to start before `until`.
 
         `slots` stand in for the plans in force. With `drafted`, only those steps wait for a planned start
-        that is later than the master schedule's.
+        that is later than the master schedule's. Steps scheduled from `learned_until` take standard times.
         """
         self.state = state
         self.until = until
@@ -56,7 +57,9 @@ class Projection:
         """Those that are as late as a long failure would make them."""
         self.diverted: set[Run] = set()
         """Runs that a plan has taken off the master schedule."""
-        self._builder = TrackBuilder(state, self.queues, self.tracks, slots or state.slots, drafted)
+        self._builder = TrackBuilder(
+            state, self.queues, self.tracks, slots or state.slots, drafted, learned_until
+        )
         self._in_view: set[str] = set()
         self._presumed_on: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._presumed_until: list[tuple[float, str]] = []

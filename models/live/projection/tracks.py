@@ -25,9 +25,10 @@ class TrackBuilder:
         tracks: Mapping[str, Track],
         slots: Placements,
         drafted: set[tuple[str, str, int]] | None,
+        learned_until: float,
     ) -> None:
         self._state, self._queues, self._tracks = state, queues, tracks
-        self._slots, self._drafted = slots, drafted
+        self._slots, self._drafted, self._learned_until = slots, drafted, learned_until
 
     def build(self, lot: str, route: list[ScheduledStep], position: Position) -> Track | None:
         """The lot's parents must have been built. None if nothing remains of it."""
@@ -163,7 +164,8 @@ class TrackBuilder:
         minutes = step.process.get(machine, step.process[step.machine])
         queue = Queue(None) if track.blocked else self._queues[machine]
         rank = (rank_time, self._turn(master, machine, start, minutes), track.lot)
-        minutes *= self._state.head.durations.pace(step.operation, machine, step.group)
+        if step.start < self._learned_until:
+            minutes *= self._state.head.durations.pace(step.operation, machine, step.group)
         run = Run(track, step, master, rank, machine, minutes, start, not_before, placement, queue)
         if self._state.line.overlaps == "keep" and master.machine not in self._state.line.places:
             run.overlap = self._state.schedule.overlap(master)
