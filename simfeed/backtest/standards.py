@@ -8,8 +8,8 @@ from statistics import fmean, median, stdev
 from models.live.history import History
 from models.paces import OperationPaces, Sample, learn
 
-_SURE = 2.8
-"""In standard errors. Among 60 right standards, chance gets one this far in one recording of four."""
+_SURE = 2.7
+"""In standard errors. Among 60 right standards, chance gets one this far in one recording of three."""
 _LEAST_RUNS = 4
 _LEAST_DIFFERENCE = 0.03
 _FREAK = 3.0
@@ -60,9 +60,11 @@ class Standards:
         for (kind, name), runs in cells.items():
             usual = median(own for _, own in runs)
             off = fmean(min(max(own, usual - reach), usual + reach) for _, own in runs)
-            sure = len(runs) >= _LEAST_RUNS and abs(off) * sqrt(len(runs)) >= _SURE * noise
             ratio = round(fmean(pace for pace, _ in runs), 3)
-            wrong = sure and min(abs(off), abs(ratio - 1)) >= _LEAST_DIFFERENCE
+            least = min(abs(off), abs(log(ratio or _LEAST_DIFFERENCE))) if off * (ratio - 1) > 0 else 0.0
+            wrong = len(runs) >= _LEAST_RUNS and least >= max(
+                _SURE * noise / sqrt(len(runs)), _LEAST_DIFFERENCE
+            )
             yield ProcessTime(operation, kind, name, len(runs), ratio, wrong)
 
 
