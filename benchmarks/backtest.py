@@ -9,6 +9,7 @@ import resource
 import subprocess
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -24,6 +25,7 @@ from models.recovery.solve import warm_up
 _TOOL = Path(__file__).parents[2] / "shared" / "tools" / "plant_floor.py"
 _LINEMEND = str(Path(sys.executable).with_name("linemend"))
 _ENOUGH_RUNS = 20
+_SLOW = 1.08
 Name = tuple[str, str]
 """An operation, and a machine or group."""
 
@@ -74,11 +76,17 @@ def truly_slow(
         runs[key[1], group] += 1
         if key in plain:
             cells[key[1], machine, group].append(pace / plain[key][2])
-    least: dict[Name, float] = {}
-    for (operation, *names), factors in cells.items():
-        for name in names:
-            least[operation, name] = min(least.get((operation, name), 9.0), median(factors))
-    return {name: runs[name] for name, factor in least.items() if factor > 1.02}
+    factors = {cell: median(found) for cell, found in cells.items()}
+
+    def least(values: Iterable[tuple[Name, float]]) -> dict[Name, float]:
+        return dict(sorted(values, key=lambda pair: -pair[1]))
+
+    on_machine = least(((operation, machine), each) for (operation, machine, _), each in factors.items())
+    groups: dict[Name, float] = defaultdict(lambda: 1.0)
+    for (operation, machine, group), factor in factors.items():
+        groups[operation, group] = max(groups[operation, group], factor / on_machine[operation, machine])
+    machines = least(((op, name), each / groups[op, group]) for (op, name, group), each in factors.items())
+    return {name: runs[name] for name, factor in (machines | groups).items() if factor > _SLOW}
 
 
 def main() -> None:

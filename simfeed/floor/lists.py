@@ -12,6 +12,8 @@ from models.times import from_rfc3339
 from simfeed.floor.machine import FloorMachine
 from simfeed.floor.steps import FloorStep, to_ticks
 
+_SET_ASIDE_MINUTES = 525_600
+
 
 class _Slot(NamedTuple):
     machine: str
@@ -26,6 +28,7 @@ class PlansInForce:
         self._latest: dict[str, RecoveryPlan] = {}
         self._seen: set[str] = set()
         self._slots: dict[str, dict[tuple[str, int], _Slot]] = {}
+        self._left_out: dict[str, set[str]] = {}
         self._master: Schedule | None = None
 
     def admit(self, plan: RecoveryPlan) -> bool:
@@ -40,24 +43,33 @@ class PlansInForce:
             )
             for at, row in enumerate(plan["assignments"])
         }
+        self._left_out[plan["operation"]] = {each["lot"] for each in plan.get("left_out", ())}
         return True
 
     def lapse(self, master: Schedule) -> None:
         """Plans rest on the schedule that they mend, so a new one ends them."""
         self._master = master
         self._slots.clear()
+        self._left_out.clear()
 
     def lots_listed(self, operation: str) -> set[str]:
-        return {lot for lot, _ in self._slots.get(operation, ())}
+        return {lot for lot, _ in self._slots.get(operation, ())} | self._left_out.get(operation, set())
+
+    def leaves_out(self, step: FloorStep) -> bool:
+        return step.master.lot in self._left_out.get(step.master.operation, ())
 
     def place(self, step: FloorStep) -> None:
-        """Give a waiting step its slot. One that no plan lists takes the master schedule's."""
+        """Give a waiting step its slot. One that no plan lists takes the master schedule's.
+
+        Nobody waits for a lot that a plan has left out, as it does one on hold.
+        """
         master = step.master
         slot = self._slots.get(master.operation, {}).get((master.lot, master.visit))
         if slot is None:
             if self._master is not None and step.foreseen:
                 master = self._master.step(*master.key) or master
-            slot = _Slot(master.machine, master.start, False, step.master_place)
+            aside = _SET_ASIDE_MINUTES * (step.arrived is None and self.leaves_out(step))
+            slot = _Slot(master.machine, master.start + aside, False, step.master_place)
         if slot.machine in step.master.process:
             step.machine, step.held, step.listed = slot.machine, slot.held, slot.listed
             step.planned_start = to_ticks(slot.start)
@@ -125,6 +137,8 @@ class Lists:
     def on_arrive(self, step: FloorStep) -> None:
         if step.foreseen:
             self._machines[step.machine].receive(step)
+            if self._plans.leaves_out(step):
+                self._place([step])
         else:
             self._waiting.setdefault(step.master.lot, []).append(step)
             self._note_moved(step, None)

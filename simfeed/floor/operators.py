@@ -51,6 +51,7 @@ class Improviser(Operator):
     def __init__(self, habits: Habits, seed: int) -> None:
         self.habits, self._seed = habits, seed
         self._whims: dict[StepKey, Whims] = {}
+        self._due: dict[FloorStep, int] = {}
 
     def whims(self, step: FloorStep) -> Whims:
         key = step.master.key
@@ -75,11 +76,18 @@ class Improviser(Operator):
         else:
             steps = [first]
         if capacity == 1 and first is not queue[0]:
-            due += to_ticks(self.habits.patience_minutes)
+            due = self._due_since(first, now) + to_ticks(self.habits.patience_minutes)
         elif due == first.planned_start and not any(step.held or step.opens for step in steps):
             due -= to_ticks(self.habits.early_minutes)
         last_in = max(step.arrived or 0 for step in steps)
         return Choice(steps, max(due, last_in))
+
+    def _due_since(self, step: FloorStep, now: int) -> int:
+        """A plan that only says "now" again does not renew the operator's patience."""
+        if step.planned_start > now:
+            self._due.pop(step, None)
+            return step.planned_start
+        return self._due.setdefault(step, step.planned_start)
 
     def _may_go_first(self, step: FloorStep, first: FloorStep) -> bool:
         reach = first.planned_start + to_ticks(self.habits.pull_forward_minutes)

@@ -32,6 +32,13 @@ def test_an_operator_gives_up_waiting_for_a_late_lot():
     assert starts(schedule, PROMPT, failures)[1:] == [("Y", "C", 85), ("X", "C", 240)]
 
 
+def test_nobody_waits_for_a_lot_that_a_plan_leaves_out():
+    schedule = schedule_of(step("X", "A", 0), step("X", "C", 40), step("Y", "C", 70))
+    without = plan(("Y", "C", 70), operation="O2") | {"left_out": [{"lot": "X", "reason": "on hold"}]}
+    ran = starts(schedule, None, [Failure("A", T0 + 5, T0 + 205)], without)
+    assert ran[1:] == [("Y", "C", 70), ("X", "C", 240)]
+
+
 def test_a_load_leaves_without_a_late_lot():
     line = replace(LINE, capacities={"C": 2})
     schedule = schedule_of(step("X", "A", 0), step("X", "C", 40), step("Y", "C", 40), line=line)
