@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 ENGINE = ("paper_example", "generated", "public", "large", "least_gain", "lines", "fab", "first_run", "mip")
+LINES = ("shops", "large_line", "planning")
 STREAMING = (
     "pages",
     "live_lines",
@@ -36,7 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer cases, to see that all of them run")
     quick, failed = parser.parse_args().quick, []
-    for name in (*ENGINE, *STREAMING, *OTHERS):
+    for name in (*ENGINE, *LINES, *STREAMING, *OTHERS):
         print(f"\n## python -m benchmarks.{name}\n", flush=True)
         flags = ["--quick"] if quick and name not in _ALWAYS_QUICK else []
         if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *flags]).returncode:
