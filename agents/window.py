@@ -12,7 +12,14 @@ from models.live.live_line import LiveLine
 from models.live.policy import Policy
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Track, Wait
-from models.live.risk.odds import learning_due, odds_of, projected_room, sample_again
+from models.live.risk.odds import (
+    learning_due,
+    needs_sampling,
+    odds_of,
+    projected_room,
+    sample_again,
+    wanted_room,
+)
 from models.live.state import LineState, LotRecord, Visit, visit_key
 from models.live.state.watch import Odds
 from models.live.views.reasons import store_by
@@ -24,8 +31,8 @@ _WARN_FROM, _CLEAR_BELOW = 0.8, 0.25
 _SAMPLE_MINUTES, _RESCUE_MINUTES = 15, 5
 _SILENCE_SHARE = 0.25
 """A line that has gone silent is looked at again after this share of its silence."""
-_FAR_SHARE = 1 / 30
-"""A window that is hours from its margin is not looked at each minute, however little room it has."""
+_NEAR_MINUTES = 180.0
+"""A window that is further from its margin can wait half the way to this, however little room it has."""
 
 
 class WindowAgent:
@@ -48,9 +55,8 @@ class WindowAgent:
             self._projection, self._threatened = projection, set()
             for lot in [lot for lot, record in lots.items() if record.levels]:
                 messages += _withdraw(state, lot, projection.tracks.get(lot))
-        if clock >= watch.look_at or (
-            head.durations.noise if watch.odds is None else watch.basis != _basis(live)
-        ):
+        looks = clock >= watch.look_at or (watch.odds is not None and watch.basis != _basis(live))
+        if looks:
             _look(live)
             moved.update(projection.tracks.values())
         if self._threatened and (clock >= self._steady_until or head.reviewed_at == clock):
@@ -60,26 +66,12 @@ class WindowAgent:
             _look_at_repairs(live)
         if not moved and not messages:
             return messages
-        margin, sampled = state.line.risk_margin_minutes, watch.odds
-        for track in moved:
-            record = lots.get(track.lot)
-            doubtful = record is not None and bool(record.levels)
-            if sampled and track.lot in sampled and not doubtful:
-                doubtful = any(map(_is_alarming, sampled[track.lot].values()))
-            for wait in track.waits:
-                opens = wait.opened if wait.opener is None else wait.opener.finish
-                limit = opens + wait.window.max_minutes - margin
-                room = 0.0 if wait.closer is None else limit - wait.closer.start
-                if room <= EPSILON:
-                    doubtful = doubtful or sampled is None or _is_at_hand(state, wait)
-                elif clock + room >= watch.look_at:
-                    continue
-                elif sampled is None:  # no start slides faster than the clock
-                    _look_by(state, clock + max(room, _least_pause(limit, clock)))
-                elif wait.opener is None:
-                    _look_by(state, limit)
-            if doubtful:
-                messages += self._assess_track(state, track, projection)
+        doubtful = _doubtful(state, moved)
+        if doubtful and watch.odds is None and not looks and needs_sampling(state, doubtful):
+            _look(live)
+            doubtful = _doubtful(state, projection.tracks.values()) | doubtful
+        for track in doubtful:
+            messages += self._assess_track(state, track, projection)
         moved.clear()
         if len(messages) > 1:
             messages.sort(key=lambda message: (message["lot"], message["window"]))
@@ -123,6 +115,33 @@ class WindowAgent:
                 _look_by(state, _next_multiple(state, _RESCUE_MINUTES))
 
 
+def _doubtful(state: LineState, tracks: Iterable[Track]) -> set[Track]:
+    """Those that need judging. For the others, it notes when to look again. Every event passes here."""
+    watch, clock, lots, found = state.head.watch, state.clock, state.lots, set()
+    sampled = watch.odds
+    wanted = wanted_room(state) if sampled is None else state.line.risk_margin_minutes
+    for track in tracks:
+        record = lots.get(track.lot)
+        if (record is not None and record.levels) or (
+            sampled and any(map(_is_alarming, sampled.get(track.lot, {}).values()))
+        ):
+            found.add(track)
+        for wait in track.waits:
+            opens = wait.opened if wait.opener is None else wait.opener.finish
+            limit = opens + wait.window.max_minutes - wanted
+            room = 0.0 if wait.closer is None else limit - wait.closer.start
+            if room <= EPSILON:
+                if sampled is None or _is_at_hand(state, wait):
+                    found.add(track)
+            elif clock + room >= watch.look_at:
+                continue
+            elif sampled is None:  # no start slides faster than the clock
+                _look_by(state, clock + max(room, _least_pause(limit, clock)))
+            elif wait.opener is None:
+                _look_by(state, limit)
+    return found
+
+
 def _look(live: LiveLine) -> None:
     state, watch = live.state, live.state.head.watch
     watch.look_at = state.head.tidied + TIDY_EVERY_MINUTES  # more lots come into view
@@ -159,7 +178,7 @@ def _look_by(state: LineState, time: float) -> None:
 
 
 def _least_pause(limit: float, clock: float) -> float:
-    return max((limit - clock) * _FAR_SHARE, min(limit - clock, 1.0))
+    return max((limit - clock - _NEAR_MINUTES) / 2, min(limit - clock, 1.0))
 
 
 def _next_multiple(state: LineState, minutes: int) -> float:

@@ -1,18 +1,18 @@
-"""The odds of each window: sampled, or those of the projection while the floor has only that one future."""
+"""The odds of each window: sampled, or those of the projection where no other future matters."""
 
+from collections.abc import Iterable
 from math import ceil
 
 from models.live.projection.projection import Projection
 from models.live.projection.runs import Track, Wait
 from models.live.risk.habits import learn_habits
 from models.live.state import LineState, visit_key
-from models.live.state.watch import Habits, Odds
+from models.live.state.watch import Odds
 from models.times import EPSILON
 
 _LEARN_MINUTES, _LEARN_SHARE = 240.0, 0.25
 """Habits are learned again after this long or, at first, after this share of all the time seen."""
-_DANGER_NOISES = 6.0
-"""Nothing is sampled while the projection leaves every lot more room than this."""
+_DANGER_NOISES = 3.0
 
 
 def odds_of(state: LineState, track: Track, wait: Wait) -> Odds:
@@ -37,16 +37,24 @@ def projected_room(state: LineState, track: Track, wait: Wait) -> float:
     return projected.deadline - _margins(state, wait)[0] - projected.start
 
 
+def wanted_room(state: LineState) -> float:
+    """While every lot is projected to start this long before its deadline, no future needs sampling."""
+    return state.line.risk_margin_minutes + _DANGER_NOISES * state.head.durations.noise
+
+
 def sample_again(projection: Projection) -> None:
-    state, head = projection.state, projection.state.head
-    watch, noise = head.watch, head.durations.noise
-    if (noise or state.line.watch_only) and state.clock >= learning_due(state):
+    state, watch = projection.state, projection.state.head.watch
+    in_danger = needs_sampling(state, projection.tracks.values())
+    if (in_danger or state.line.watch_only or watch.habits.strays) and state.clock >= learning_due(state):
         watch.habits, watch.learned_at = learn_habits(state), state.clock
-    habits = watch.habits
-    strays = bool(habits.free) or habits.patience is not None or habits.first_come or habits.urgency > 0
-    if strays and not state.line.watch_only:  # line.toml has been changed
-        watch.habits, strays = Habits(), False
-    watch.odds = _sample(projection, strays) if noise or strays else None
+    watch.odds = _sample(projection) if in_danger or watch.habits.strays else None
+
+
+def needs_sampling(state: LineState, tracks: Iterable[Track]) -> bool:
+    """The floor's times scatter, and one of these lots could be in danger."""
+    room = wanted_room(state) + EPSILON
+    waits = (wait for track in tracks for wait in track.waits) if state.head.durations.noise else ()
+    return any(wait.closer is None or wait.deadline - wait.closer.start <= room for wait in waits)
 
 
 def learning_due(state: LineState) -> float:
@@ -55,15 +63,11 @@ def learning_due(state: LineState) -> float:
     return ceil(learned + min(max(_LEARN_SHARE * seen, _LEARN_SHARE * _LEARN_MINUTES), _LEARN_MINUTES))
 
 
-def _sample(projection: Projection, strays: bool) -> dict[str, dict[str, Odds]]:
+def _sample(projection: Projection) -> dict[str, dict[str, Odds]]:
     state = projection.state
     # A plan may have brought a far lot into view, and advice must not change the odds.
     tracks = [track for _, track in sorted(projection.tracks.items()) if _is_near(projection, track)]
     waits = [(track, wait) for track in tracks for wait in track.binding_waits()]
-    danger = _DANGER_NOISES * state.head.durations.noise + state.line.drift_tolerance_minutes
-    rooms = [projected_room(state, track, wait) for track, wait in waits]
-    if not strays and min(rooms, default=danger) >= danger and not any(track.blocked for track, _ in waits):
-        return {}
     playing = dict.fromkeys(track for track in tracks if _can_run(state, track))
     asked = [wait for track, wait in waits if track in playing and wait.closer and not wait.closer.under_way]
     sampled = {}
@@ -75,9 +79,9 @@ def _sample(projection: Projection, strays: bool) -> dict[str, dict[str, Odds]]:
             zip(asked, sample(projection, [*playing], state.head.watch.habits, margins), strict=True)
         )
     found: dict[str, dict[str, Odds]] = {}
-    for (track, wait), room in zip(waits, rooms, strict=True):
+    for track, wait in waits:
         odds = sampled.get(wait) or _projected(state, track, wait)
-        if odds.unclear or room <= EPSILON:
+        if odds.unclear or projected_room(state, track, wait) <= EPSILON:
             found.setdefault(track.lot, {})[visit_key(wait.window.id, wait.visit)] = odds
     return found
 

@@ -28,6 +28,11 @@ class Habits:
     """By operation: the share of lots that are put on hold before it."""
     hold_minutes: tuple[float, ...] = ()
 
+    @property
+    def strays(self) -> bool:
+        """The projection does not say what this floor will do, even if its runs keep their times."""
+        return bool(self.free) or self.patience is not None or self.first_come or self.urgency > 0
+
 
 class Odds(NamedTuple):
     """One window of one lot, over all futures."""
@@ -50,6 +55,6 @@ class Watch:
     habits: Habits = field(default_factory=Habits)
     learned_at: float = 0.0
     odds: dict[str, dict[str, Odds]] | None = None
-    """By lot, then window and visit, leaving out the safe ones. None while the floor has only one future."""
+    """By lot, then window and visit, leaving out the safe ones. None while the projection will do."""
     basis: str = ""
     """The plans and long failures that `odds` rest on."""

@@ -7,7 +7,7 @@ An array whose name ends in `_at` gives item i the entries of another from at[i]
 from math import inf
 from typing import Any, NamedTuple
 
-from models.recovery.jit import entry, inner
+from models.recovery.jit import entry, inlined
 
 Array = Any
 _URGENT = 1e9
@@ -138,7 +138,7 @@ def play(shop: Shop, luck: Luck, work: Scratch) -> None:
             _wake(work, machine, again)
 
 
-@inner
+@inlined
 def _reset(shop: Shop, future: _Future, work: Scratch) -> None:
     leaves = len(work.wake)
     for machine in range(leaves):
@@ -162,7 +162,7 @@ def _reset(shop: Shop, future: _Future, work: Scratch) -> None:
             _enqueue(shop, future, work, run)
 
 
-@inner
+@inlined
 def _wake(work: Scratch, machine: int, time: float) -> None:
     work.wake[machine] = time
     node = (len(work.wake) + machine) // 2
@@ -172,7 +172,7 @@ def _wake(work: Scratch, machine: int, time: float) -> None:
         node //= 2
 
 
-@inner
+@inlined
 def _enqueue(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
     first = shop.options_at[run]
     for option in range(first, shop.options_at[run + 1] if future.loose[run] else first + 1):
@@ -184,7 +184,7 @@ def _enqueue(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
             _wake(work, machine, time)
 
 
-@inner
+@inlined
 def _pass_on(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
     for place in range(shop.later_at[run], shop.later_at[run + 1]):
         later = shop.later[place]
@@ -195,7 +195,7 @@ def _pass_on(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
             _enqueue(shop, future, work, later)
 
 
-@inner
+@inlined
 def _awaited(shop: Shop, future: _Future, work: Scratch, machine: int, time: float) -> int:
     """The run on the machine's list that it stands idle for, or -1."""
     end = shop.listed_at[machine + 1]
@@ -218,7 +218,7 @@ def _awaited(shop: Shop, future: _Future, work: Scratch, machine: int, time: flo
     return -1
 
 
-@inner
+@inlined
 def _pick(shop: Shop, future: _Future, work: Scratch, machine: int, time: float) -> tuple[int, float]:
     """The option to run now. With none it is -1, and the machine looks again at the time given."""
     awaited, again = -1, inf
@@ -260,7 +260,7 @@ def _pick(shop: Shop, future: _Future, work: Scratch, machine: int, time: float)
     return best, again
 
 
-@inner
+@inlined
 def _is_set_up_elsewhere(shop: Shop, future: _Future, work: Scratch, run: int, by: float) -> bool:
     for option in range(shop.options_at[run], shop.options_at[run + 1]):
         machine = shop.machine[option]
@@ -272,7 +272,7 @@ def _is_set_up_elsewhere(shop: Shop, future: _Future, work: Scratch, run: int, b
     return False
 
 
-@inner
+@inlined
 def _begin(shop: Shop, future: _Future, work: Scratch, option: int, time: float) -> None:
     run, machine = shop.run[option], shop.machine[option]
     conversion = shop.conversions[shop.conversions_at[option] + work.tool[machine]]
@@ -309,7 +309,7 @@ def _begin(shop: Shop, future: _Future, work: Scratch, option: int, time: float)
             break
 
 
-@inner
+@inlined
 def _next_in_load(shop: Shop, future: _Future, work: Scratch, machine: int, kind: int, start: float) -> int:
     first = -1
     for place in range(shop.queue_at[machine], work.queued[machine]):
@@ -320,7 +320,7 @@ def _next_in_load(shop: Shop, future: _Future, work: Scratch, machine: int, kind
     return first
 
 
-@inner
+@inlined
 def _take_units(shop: Shop, work: Scratch, option: int, crews: bool) -> float:
     """Take the units that come free first, of its crews or of its other pools. Returns when all are free."""
     time = -inf
@@ -336,7 +336,7 @@ def _take_units(shop: Shop, work: Scratch, option: int, crews: bool) -> float:
     return time
 
 
-@inner
+@inlined
 def _give_units(shop: Shop, work: Scratch, option: int, crews: bool, time: float) -> None:
     for need in range(shop.needs_at[option], shop.needs_at[option + 1]):
         if shop.crew[shop.needs[need]] == crews:
