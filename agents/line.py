@@ -11,7 +11,7 @@ from agents.machine import on_machine_state, on_planned_down
 from agents.promise import on_promise, overtaken
 from agents.revision import take_answer
 from agents.schedule import on_folder_schedule, on_schedule_part
-from agents.trigger import TriggerAgent, next_threshold, on_proposal
+from agents.trigger import Moment, TriggerAgent, next_threshold, on_proposal
 from models.live.evidence.clock import in_schedule_time, is_routine, screen, unconfirmed
 from models.live.evidence.commands import refusal
 from models.live.evidence.lot_names import as_scheduled
@@ -78,14 +78,15 @@ class LineAgent:
         self.live.version += 1
         outputs: list[Output] = list(take_answer(self.live, solved))
         if self._head.chain is None:
-            outputs += self._trigger.decide(self.live)
+            outputs += self._trigger.decide(self.live, "planning")
         return self._go_on(outputs)
 
     def refusal(self, command: LineCommand) -> str | None:
         return (overtaken if command.promise else refusal)(self.live.state, command)
 
     def end_batch(self) -> list[Output]:
-        return self._decide_after_change() if self._head.needs and end_burst(self.live.state) else []
+        ended = self._head.needs and end_burst(self.live.state)
+        return self._decide_after_change("planning") if ended else []
 
     def recover(self) -> None:
         del self._head.waiting[:]
@@ -113,13 +114,14 @@ class LineAgent:
                 head.gap_at = self.live.state.clock
         elif isinstance(message, Proposal):
             on_proposal(self.live, message)
+            return self._decide_after_change("planning")
         else:
             return [*on_schedule_part(self.live, message), *self._decide_after_change()]
         return self._decide_after_change()
 
-    def _decide_after_change(self) -> list[Output]:
+    def _decide_after_change(self, moment: Moment = "input") -> list[Output]:
         self.live.version += 1
-        return [] if self._head.clock is None else list(self._trigger.decide(self.live))
+        return [] if self._head.clock is None else list(self._trigger.decide(self.live, moment))
 
     def _go_on(self, outputs: list[Output]) -> list[Output]:
         live, head = self.live, self._head
@@ -129,17 +131,17 @@ class LineAgent:
             threshold = next_threshold(live) if live.down or head.needs or head.quiet_until else inf
             if (look := head.watch.look_at) <= time and (head.clock or inf) < look < threshold:
                 head.clock = look
-                outputs += self._trigger.decide(live, looking=True)
+                outputs += self._trigger.decide(live, "look")
             elif threshold <= time:
                 # It fell due before this event, so it is planned for first, at that moment.
                 head.clock, head.drift_excused_until = threshold, time
-                outputs += self._trigger.decide(live)
+                outputs += self._trigger.decide(live, "planning")
             else:
                 del head.waiting[0]
                 if head.clock is None or time > head.clock:
                     head.clock = time
                 outputs += self._apply(event)
-                outputs += self._trigger.decide(live, type(event) is Tick)
+                outputs += self._trigger.decide(live, "tick" if type(event) is Tick else "input")
         return outputs
 
     def _time_of(self, event: Timed) -> float:

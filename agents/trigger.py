@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import inf
+from typing import Literal
 
 from agents.lot import LATE, note_drift
 from agents.machine import long_from, review_stop
@@ -15,6 +16,10 @@ from models.live.state import Need, Proposal
 from models.messages import WindowRisk
 from models.recovery.options import OPTIMISING
 
+Moment = Literal["input", "tick", "look", "planning"]
+"""Why the line is deciding. A tick judges no window, nor does planning that is only advice. A stop to look at
+the windows is no sign of drift."""
+
 
 class TriggerAgent:
     def __init__(self, strategy: str) -> None:
@@ -22,11 +27,8 @@ class TriggerAgent:
         self._optimising = strategy in OPTIMISING
         self._windows = WindowAgent(rescues=self._optimising)
 
-    def decide(self, live: LiveLine, ticked: bool = False, looking: bool = False) -> list[WindowRisk]:
-        """Act on the state as it now stands. Risk is judged after the plans, which often remove it.
-
-        A tick alone judges no window, and a stop to look at the windows is no sign of drift.
-        """
+    def decide(self, live: LiveLine, moment: Moment = "input") -> list[WindowRisk]:
+        """Act on the state as it now stands. Risk is judged after the plans, which often remove it."""
         state, head = live.state, live.state.head
         if head.unlearned and head.unlearned > head.durations.runs:
             live.outdated |= learn_again(state)
@@ -37,10 +39,12 @@ class TriggerAgent:
         live.refresh()
         if head.quiet_until and state.clock < head.quiet_until:
             return []
-        if head.needs and self._begin(live):
+        watching = state.line.watch_only
+        if head.needs and not watching and self._begin(live):
             return []
-        risks = [] if ticked and state.clock < head.watch.look_at else self._windows.assess(live)
-        if live.projection.drifting and not looking:
+        news = moment == "input" or (moment == "planning" and not watching)
+        risks = self._windows.assess(live) if news or state.clock >= head.watch.look_at else []
+        if live.projection.drifting and moment != "look":
             _review_drift(live)
         if head.needs and self._begin(live):
             return risks

@@ -6,6 +6,7 @@ Windows are judged after events, and at looks: moments that the log fixes. So ti
 from collections.abc import Iterable
 from math import floor, inf
 
+from agents.machine import long_from
 from agents.rescue import ask_for_rescue, worth_a_plan
 from models.live.evidence.retention import TIDY_EVERY_MINUTES
 from models.live.live_line import LiveLine
@@ -164,10 +165,12 @@ def _basis(live: LiveLine) -> str:
 
 
 def _look_at_repairs(live: LiveLine) -> None:
-    """The projection jumps when a repair becomes overdue."""
+    """The outlook jumps when a stop becomes a long failure, and when a repair becomes overdue."""
     state = live.state
-    for name in live.down if state.windows and state.head.watch.odds is None else ():
-        if (assumed := state.machines[name].planned_up) is not None:
+    for name in live.down if state.windows else ():
+        if (assumed := state.machines[name].planned_up) is None:
+            _look_by(state, long_from(state, name))
+        elif state.head.watch.odds is None:
             _look_by(state, floor(assumed + EPSILON) + 1)
 
 

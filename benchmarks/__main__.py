@@ -27,6 +27,7 @@ OTHERS = (
     "assembly",
     "untidy",
     "rough_floor",
+    "watching",
     "plant_floor",
     "three_weeks",
 )

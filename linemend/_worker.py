@@ -21,6 +21,7 @@ from linemend._web.server import serve
 from linemend._web.settings import WebSettings
 from models.errors import InputError
 from models.line import Line
+from models.live.risk.futures import warm_up as warm_up_futures
 from models.recovery.options import SolveOptions
 from models.recovery.solve import warm_up
 from models.schedule import Schedule
@@ -59,6 +60,8 @@ def run_worker(
     worker = Worker(setup)
     with redirect_stderr(LoggedText()):  # a first run tells of its compiling
         warm_up()
+        if any(line.windows for line, _ in lines.values()):
+            warm_up_futures()
     favour_the_loop()
     status = 0
     try:

@@ -1,7 +1,15 @@
 """Window risk. X finishes O1 at 0 and must start O2 by 120; the margin is 30 minutes."""
 
+from collections import defaultdict
+
+import orjson
+import pytest
+
+from agents.line import LineAgent
 from models.line import Window
-from tests.agents.small_line import Shift, down, line_of, minutes, move, of_type, places, schedule_of, up
+from models.live.storage import restore, take_changes
+from tests.agents.small_line import T0, Shift, down, line_of, minutes, move, of_type, places, schedule_of, up
+from tests.models.live.risk.floors import as_they_come, floor, urgent_first
 
 
 def waiting_lot(*more_rows, also="", strategy="auto", groups=None):
@@ -81,3 +89,77 @@ def test_the_start_is_projected_through_the_operations_in_between():
     shift = Shift(line, schedule_of(line, *rows))
     shift.play(move(0, "X", "finish"), *range(1, 80))
     assert shift.risks == [(65, "X", "at-risk")]
+
+
+def unheeded(**settings):
+    """X's machine fails at 10 until 360, and nobody makes the plan's move to B2. Its window ends at 240."""
+    line = line_of("A1", "B1 B2", windows=[Window("W", "O1", "O2", 240)], **settings)
+    shift = Shift(line, schedule_of(line, ("X", "A1", -30, 0), ("X", "B1", 30, 90, {"also": "B2"})))
+    [plan] = shift.play(move(-30, "X", "start"), move(0, "X", "finish"), down(10, "B1", 360))
+    assert places(plan)["X"] == ("B2", 30, 90)
+    return shift
+
+
+@pytest.mark.parametrize("ticks", [[250], range(11, 251), [n * 0.7 for n in range(15, 358)]])
+def test_warnings_come_at_the_same_times_however_the_clock_ticks(ticks):
+    shift = unheeded()
+    shift.play(*ticks)
+    assert shift.risks == [(210, "X", "at-risk"), (241, "X", "violated")]
+    assert [risk["probability"] for risk in of_type("window-risk", shift.outputs)] == [0, 1]
+
+
+def test_with_watch_only_a_plan_is_advice_and_hides_no_warning():
+    shift = unheeded(watch_only=True)
+    shift.play(100)
+    assert shift.risks == [(10, "X", "at-risk")]
+    status = shift.runner.status()
+    assert [(risk.machine, risk.probability) for risk in status.risks] == [("B1", 1)]
+    assert shift.steps("X")[1][1:] == ("B1", 360, 420)
+    assert [places(plan)["X"][0] for plan in status.plans] == ["B2"]
+    shift.play(move(110, "X", "start", "O2", "B2"))
+    assert shift.risks[1:] == [(110, "X", "ok")]
+
+
+def test_a_watched_floor_is_warned_of_its_breaks_before_the_margin():
+    line, schedule, events = floor(patience=120, watch_only=True)
+    shift = Shift(line, schedule, "wait")
+    shift.play(*events)
+    risks = of_type("window-risk", shift.outputs)
+    broken = {risk["lot"]: minutes(risk["deadline"]) for risk in risks if risk["level"] == "violated"}
+    warned = {lot: time for time, lot, level in reversed(shift.risks) if level == "at-risk"}
+    notice = sorted(deadline - warned[lot] for lot, deadline in broken.items())
+    assert len(broken) >= 3 and notice[len(notice) // 2] > 45
+    assert any(0 < risk["probability"] < 1 for risk in risks)
+
+
+def test_the_order_of_the_master_schedule_raises_no_alarm_on_a_floor_that_does_not_keep_it():
+    def early_warnings(watch_only):
+        line, schedule, events = floor(urgent_first, free=True, watch_only=watch_only)
+        shift = Shift(line, schedule, "wait")
+        shift.play(*events)
+        return [risk for risk in of_type("window-risk", shift.outputs) if risk["probability"] >= 0.8]
+
+    assert 3 * len(early_warnings(True)) < len(early_warnings(False))
+
+
+@pytest.mark.parametrize("ways", [{"patience": 120}, {"pick": as_they_come}])
+def test_a_replay_a_live_line_and_one_that_restarts_give_the_same_warnings(ways):
+    line, schedule, events = floor(watch_only=True, **ways)
+    events = sorted([*events[:110], down(300, "B1", 420), up(400, "B1")], key=lambda event: event.time)
+    replayed, live, restarted = (Shift(line, schedule, "wait") for _ in range(3))
+    replayed.play(*events)
+    tables, clock = defaultdict(dict), events[0].time - T0
+    for number, event in enumerate(events):
+        live.play(*range(int(clock) + 1, int(event.time - T0), 3), event)
+        clock = event.time - T0
+        restarted.play(event)
+        for table, key, entry in take_changes(restarted.runner._line.live):
+            tables[table][key] = orjson.loads(orjson.dumps(entry))
+        if number % 7 == 0:
+            restarted.runner._line = LineAgent(restore(line, schedule, tables), schedule, "wait")
+    first, *others = (
+        [{**risk, "store_by": None} for risk in of_type("window-risk", shift.outputs)]  # that comes of a plan
+        for shift in (replayed, live, restarted)
+    )
+    assert first and others == [first, first]
+    assert replayed.runner.status().risks == restarted.runner.status().risks

@@ -203,7 +203,8 @@ def _order(
 
     assumed = _FREE_URGENCY if 1 in free.values() else 0.0
     first_come = _believed(False, (True,), lambda value: contradictions(value, assumed))
-    urgency = _believed(assumed, _URGENCIES, lambda value: contradictions(first_come, value))
+    nearest_first = sorted(_URGENCIES, key=lambda value: abs(value - assumed))
+    urgency = _believed(assumed, nearest_first, lambda value: contradictions(first_come, value))
     return first_come, urgency, round(contradictions(first_come, urgency) / (len(choices) + _CHANCE), 2)
 
 
