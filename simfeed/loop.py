@@ -54,6 +54,8 @@ class Scenario:
     gateway: GatewayFaults | None = None
     announcements: Sequence[PlannedDown] = ()
     bias: Bias | None = None
+    early_from: float = 0.0
+    """When the dispatch rule may begin to work ahead, so that all strategies meet a failure in one state."""
     work: Callable[[], Work] | None = None
     """Without it, the floor begins on the master schedule, and its luck is drawn."""
     operator: Operator | None = None
@@ -82,6 +84,7 @@ class Scenario:
             work=self.work() if self.work else None,
             operator=self.operator,
             dispatching=dispatching,
+            early_from=self.early_from,
         )
 
 

@@ -23,6 +23,7 @@ _FIRST = 10**15
 """Taken off the score of a lot whose window is about to close."""
 _NEVER = 10**18
 _RECENT_RUNS = 40
+_OFF_BY = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class RuleSettings:
     """No lot opens a window unless it is expected to close it with this share to spare."""
     fill_share: float = 0.25
     """A load with room waits this share of its run for a lot that is on its way."""
-    loose_share: float = 0.1
-    """Once this share of the latest runs has started late, no lot is tied to its scheduled machine."""
+    loose_share: float = 0.15
+    """Once this share of the latest runs has missed its standard time, no lot is tied to its machine."""
     sight_minutes: float = 90.0
     """How far ahead it looks for lots that are coming, and for machines that are coming free."""
     review_minutes: float = 10.0
@@ -72,8 +73,11 @@ class DispatchRule:
         machines: Mapping[str, FloorMachine],
         pools: Pools,
         waiting: list[FloorStep],
+        early_from: int = 0,
         settings: RuleSettings | None = None,
     ) -> None:
+        """Until `early_from`, no lot starts before its scheduled time."""
+        self._early_from = early_from
         self._env, self._line, self._machines, self._pools = env, line, machines, pools
         self._settings = settings or RuleSettings()
         self._stations = _stations(line)
@@ -81,7 +85,7 @@ class DispatchRule:
         """The lots that are at a station, or on their way to it."""
         self._staying: set[FloorStep] = set()
         self._scheduled: dict[str, deque[FloorStep]] = {name: deque() for name in machines}
-        self._late_starts: deque[bool] = deque([False] * _RECENT_RUNS, _RECENT_RUNS)
+        self._off_standard: deque[bool] = deque([False] * _RECENT_RUNS, _RECENT_RUNS)
         self._frees: dict[str, int] = {}
         """When each machine should come free, as worked out for this moment."""
         self._left = len(waiting)
@@ -117,7 +121,10 @@ class DispatchRule:
         self.on_change(step.master.machine)
 
     def on_start(self, steps: list[FloorStep]) -> None:
-        self._late_starts.append(self._now > to_ticks(steps[0].master.start + self._settings.behind_minutes))
+        for earlier in steps[0].before:
+            if earlier.load is not None and earlier.finish is not None:
+                off = abs(earlier.finish - earlier.load.expected_end)
+                self._off_standard.append(off > to_ticks(earlier.master.process[earlier.machine] * _OFF_BY))
         for step in steps:
             self.on_drop(step)
             for later in step.following:
@@ -140,7 +147,7 @@ class DispatchRule:
 
     @property
     def _loose(self) -> bool:
-        return sum(self._late_starts) >= self._settings.loose_share * _RECENT_RUNS
+        return sum(self._off_standard) >= self._settings.loose_share * _RECENT_RUNS
 
     def _view(self, step: FloorStep) -> dict[FloorStep, None]:
         return self._in_view[self._stations[step.master.machine]]
@@ -241,7 +248,7 @@ class DispatchRule:
             base -= to_ticks(prices.weight_minutes) * log2(max(master.weight, 0.01))
             for machine in choices:
                 run = to_ticks(master.process[machine.name])
-                not_before = max(gate - run, 0)
+                not_before = max(gate - run, min(to_ticks(master.start), self._early_from))
                 begin = self._begin(machine, step, max(expected, not_before))
                 score = base + prices.idle_price * (begin - now) + prices.run_price * run
                 head = heads[machine.name]

@@ -42,11 +42,13 @@ class Floor:
         work: Work | None = None,
         operator: Operator | None = None,
         dispatching: bool = False,
+        early_from: float = 0.0,
     ) -> None:
         """Without `work`, it has followed the master schedule until `start`, and its luck is drawn.
 
         `noise` is the relative spread of process times. With no `habits`, people do as they are told.
-        With `dispatching`, the dispatch rule tells them, and not the lists.
+        With `dispatching`, the dispatch rule tells them, and not the lists. It may work ahead of the
+        schedule from `early_from`.
         """
         self.line, self.schedule = line, schedule
         self.start = schedule.start if start is None else start
@@ -74,7 +76,9 @@ class Floor:
         self._lists = Lists(env, line, self._machines, [] if dispatching else waiting)
         self._control: Lists | DispatchRule = self._lists
         if dispatching:
-            self._control = DispatchRule(env, line, self._machines, self._pools, waiting)
+            self._control = DispatchRule(
+                env, line, self._machines, self._pools, waiting, to_ticks(early_from)
+            )
         env.process(self._release([step for step in waiting if not step.awaited]))
         for failure in self.failures:
             self._disturb(to_ticks(failure.end))

@@ -65,7 +65,9 @@ def _day_around(failure: Failure, line: Line, schedule: Schedule, seed: int) -> 
     start = failure.start - _LEAD_IN_MINUTES
     end = start + _RUN_MINUTES
     stops = random_failures(line, start, end, seed, SHORT_STOPS)
-    return Scenario(line, schedule, (*stops, failure), start, end, USUAL_NOISE, seed)
+    return Scenario(
+        line, schedule, (*stops, failure), start, end, USUAL_NOISE, seed, early_from=failure.start
+    )
 
 
 def without_the_failure(scenario: Scenario) -> Scenario:

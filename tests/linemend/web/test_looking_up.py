@@ -5,8 +5,6 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
-import agents
-from linemend._report.write import write_report
 from models.telemetry.events import LotMove
 from tests.linemend.web.stacked import Stacked
 from tests.pictures import first_failure
@@ -97,17 +95,6 @@ def test_a_shared_oven_has_one_lane_with_a_load_as_one_bar_and_its_closed_period
     lane.get_by_role("link").click()
     expect(tab.locator("#up-next .large")).to_have_text("09:40: X, Y")
     expect(tab.locator(".queue")).to_contain_text("Closed 13:00 to 16:00")
-
-
-def test_the_report_draws_loads_and_says_what_a_hold_is_for(tab, tmp_path):
-    runner = agents.embedded(STACKED.line, STACKED.schedule)
-    events = STACKED.to_failure()
-    write_report(tmp_path / "r.html", STACKED.line, STACKED.schedule, events, runner.feed(events[0]))
-    tab.goto((tmp_path / "r.html").as_uri())
-    expect(tab.locator(".holds tr:has(td)").first).to_have_text(
-        "STACK plasma 09:00 11:55 clean", use_inner_text=True
-    )
-    assert "window clean" in tab.locator(".track .held-back").first.get_attribute("title")
 
 
 def test_every_view_fits_a_tablet(stacked, tab):

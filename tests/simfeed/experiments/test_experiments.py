@@ -111,7 +111,7 @@ def test_plans_that_never_come_save_nothing_on_any_line_or_floor(monkeypatch):
 def test_a_lot_that_a_plan_could_have_saved_is_never_called_unavoidable():
     report = assembly(1, 0, NoPlans, Pool(1))
     assert report["strategies"]["linemend"]["lots_lost"] == report["strategies"]["wait"]["lots_lost"] > 0
-    assert {case["verdict"] for case in report["lost_cases"]} == {"unknown"}
+    assert {case["verdict"] for case in report["lost_cases"]} == {"avoidable"}  # the dispatch rule saves them
 
 
 def test_the_hindsight_bound_on_a_case_worked_by_hand():
