@@ -29,6 +29,7 @@ OTHERS = (
     "rough_floor",
     "watching",
     "plant_floor",
+    "backtest",
     "three_weeks",
 )
 _ALWAYS_QUICK = ("replay", "files")

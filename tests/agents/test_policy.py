@@ -100,6 +100,13 @@ def test_a_plan_leaves_a_machine_that_is_no_longer_qualified():
     ]
 
 
+def test_no_lots_trade_machines_for_nothing():
+    outputs, _ = replayed("plans/pointless-swaps", "events.jsonl")
+    plans = of_type("recovery-plan", outputs)
+    assert sum(plan["moved_lots"] for plan in plans if plan["operation"] == "DA") == 0
+    assert sum(plan["total_delay_minutes"] for plan in plans) <= 4349
+
+
 def test_no_plan_starts_a_step_before_it_is_ready():
     outputs, _ = replayed("orders/ready-after-start", "events.jsonl")
     plan = of_type("recovery-plan", outputs)[-1]
