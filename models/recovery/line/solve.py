@@ -105,6 +105,10 @@ def _plan(
     indexed, net = build_network(problem, options)
     optimises = strategy in ("auto", "search", "mip")
     writer, waiting = _wait(indexed, net, holds=optimises or not quick)
+    if optimises and population.suits(net, math.inf):  # few lines need these kernels, so others do not wait
+        paused = time.perf_counter()
+        compile_together(call_shop_kernels)
+        began += time.perf_counter() - paused
     maker = {"auto": "search", "mip": "search" if starts else "wait"}.get(strategy, strategy)
     report = SolverReport(strategy, "feasible", None, 0.0, found_by=maker)
     if strategy in _RESPONSE_MINUTES:
@@ -235,4 +239,4 @@ def call_shop_kernels() -> None:
     population.warm_up(net)
 
 
-KERNEL_CALLS = (call_search_kernels, call_shop_kernels, call_other_kernels)
+KERNEL_CALLS = (call_search_kernels, call_other_kernels)

@@ -5,8 +5,8 @@ import numpy as np
 from models.recovery.line import pools
 from models.recovery.line.kernels.records import PLACE, Floats, Indices, Network
 from models.recovery.line.orders import Arrangement
-from models.recovery.line.shop import kernels
-from models.recovery.line.shop.kernels import Desk, Shop
+from models.recovery.line.shop import lists
+from models.recovery.line.shop.lists import Desk, Shop
 
 _MOST_STEPS, _MOST_LOTS = 1_000, 120
 """Beyond these, to time only what a move changes is quicker than to time the list."""
@@ -32,7 +32,7 @@ def is_job_shop(net: Network) -> bool:
 def build_shop(net: Network) -> Shop:
     count = int(net.run["steps"][0])
     clocks: list[float] = net.steps["free"][count + 1 :].tolist()
-    steps, uses = np.zeros(count + 1, kernels.STEP), []
+    steps, uses = np.zeros(count + 1, lists.STEP), []
     links: list[tuple[int, int, int]] = []
     promises: list[tuple[float, float, int, int]] = []
     for number, (row, step) in enumerate(zip(net.steps[1 : count + 1], steps[1:], strict=True), 1):
@@ -64,10 +64,10 @@ def build_shop(net: Network) -> Shop:
         step["plain"] = len(links) == step["parents"] and not (
             row["wait"] or (row["before"] and row["release"])
         )
-    table = np.array(links, kernels.LINK)
+    table = np.array(links, lists.LINK)
     table["clock"][uses] += len(clocks)
     units = net.units["free"][: net.uses["count"][net.uses["step"] == 0].sum()]
-    return Shop(steps, table, np.array(promises, kernels.PROMISE), np.append(clocks, units), len(clocks))
+    return Shop(steps, table, np.array(promises, lists.PROMISE), np.append(clocks, units), len(clocks))
 
 
 def new_desk(shop: Shop, seed: int) -> Desk:
@@ -75,14 +75,15 @@ def new_desk(shop: Shop, seed: int) -> Desk:
     return Desk(
         order=np.zeros(count, np.uint32),
         before=np.zeros(count, np.uint32),
-        traces=np.zeros(count + 1, kernels.TRACE),
+        traces=np.zeros(count + 1, lists.TRACE),
         clocks=np.zeros(clocks),
-        noted=np.zeros(clocks * (1 + count // kernels.STRIDE)),
+        noted=np.zeros(clocks * (1 + count // lists.STRIDE)),
         writers=np.zeros(clocks, np.uint32),
-        marks=np.zeros(clocks, np.uint32),
+        marks=np.zeros(clocks + 1, np.int64),
         best=np.zeros(count, np.uint32),
         carried=np.zeros(count, np.uint32),
         chances=np.zeros(len(shop.promises)),
+        tabu=np.zeros((count + 1) * clocks, np.uint32),
         random=np.array([seed], np.uint64),
     )
 

@@ -1,260 +1,35 @@
-"""Annealing on one list of all steps, in which each machine and pool takes its steps in turn.
+"""Local search on a job shop's list. A move lets a step on a late one's critical path pass what holds it up.
 
-To time a list is one pass, which reads and writes a few `clocks`: when each lot, machine and unit is free.
-Step 0 is a blank.
+Each entry improves `desk.order`, and leaves its starts in the traces. It gives the cost, whether none can be
+lower, and its number of turns.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from models.recovery.jit import entry, inlined, inner, int64, uint32
-from models.recovery.line.kernels.records import Floats, Indices, Records, record
-
-STEP = record(
-    floats="minutes release wait",
-    indices="reads writes machine lot parents parents_end uses uses_end",
-    flags="plain",
+from models.recovery.line.kernels.records import YES, Indices
+from models.recovery.line.shop.lists import (
+    Desk,
+    Shop,
+    cost_of,
+    draw,
+    fill_gaps,
+    pass_step,
+    sort_by_start,
+    time_all,
+    time_trial,
 )
-"""
-- `reads`, `writes` and `machine` are clocks. A lot goes on to a new clock after a step that can be late.
-- `parents` and `uses` cut its parts of `Shop.links`. A `plain` step has neither, and no wait or release.
-"""
-LINK = record(floats="", indices="clock lot count")
-"""A parent's last clock and its lot, or a pool's first clock and its number of units."""
-PROMISE = record(floats="time price", indices="step clock")
-TRACE = record(floats="start", indices="place blocker blocked depth")
-"""`blocked` is the last step on its critical path that waited for a machine or unit, which its `blocker` had.
-
-`depth` counts such steps on that path.
-"""
-STRIDE = 8
-"""The clocks are noted after every so many steps, so that a trial can begin near its change."""
 
 _FURTHER = 0.3
 """A step passes one more of those that hold it up, one behind the other."""
 _SORT_EVERY = 16
-"""Kept moves. Without pools, a sorted list only keeps moves short."""
-_SQUEEZE = 0.6
-"""A step takes a gap that is this share of its length, and pushes what follows."""
-
-
-class Shop(NamedTuple):
-    steps: Records
-    links: Records
-    promises: Records
-    first_clocks: Floats
-    units: int
-    """The clocks from here on are those of pools, each sorted."""
-
-
-class Desk(NamedTuple):
-    """One thread's scratch space."""
-
-    order: Indices
-    before: Indices
-    traces: Records
-    clocks: Floats
-    noted: Floats
-    writers: Indices
-    marks: Indices
-    best: Indices
-    carried: Indices
-    chances: Floats
-    random: Records
-
-
-@inlined
-def _uniform(desk: Desk) -> float:
-    state = desk.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    desk.random[0] = state
-    return int64(state >> np.uint64(11)) * 2.0**-53
-
-
-@inlined
-def _later(one: float, other: float) -> float:
-    return one if one > other else other  # unlike max, it compiles to one instruction
-
-
-@inlined
-def _sooner(one: float, other: float) -> float:
-    return one if one < other else other
-
-
-@inlined
-def _cost(shop: Shop, clocks: Floats) -> float:
-    cost = 0.0
-    for promise in shop.promises:
-        cost += promise.price * _later(clocks[promise.clock] - promise.time, 0.0)
-    return cost
-
-
-@inlined
-def _trial(shop: Shop, desk: Desk, changed: int) -> None:
-    """Leave the clocks as they are at the end of the list, which has changed from this place on."""
-    clocks, size = desk.clocks, uint32(len(desk.clocks))
-    noted = uint32(changed // STRIDE * size)
-    for clock in range(size):
-        clocks[uint32(clock)] = desk.noted[uint32(noted + clock)]
-    for place in range(changed // STRIDE * STRIDE, len(desk.order)):
-        step = shop.steps[desk.order[uint32(place)]]
-        if step.plain:
-            finish = _later(clocks[step.reads], clocks[step.machine]) + step.minutes
-        else:
-            start = _later(_later(clocks[step.reads] + step.wait, step.release), clocks[step.machine])
-            for link in range(step.parents, step.parents_end):
-                start = _later(start, clocks[shop.links[uint32(link)].clock] + step.wait)
-            for link in range(step.uses, step.uses_end):
-                start = _later(start, clocks[shop.links[uint32(link)].clock])
-            finish = start + step.minutes
-            for link in range(step.uses, step.uses_end):
-                pool = shop.links[uint32(link)]
-                last, free = uint32(pool.clock + pool.count - 1), finish
-                for unit in range(pool.clock, last):
-                    following = clocks[uint32(unit + 1)]
-                    clocks[uint32(unit)], free = _sooner(following, free), _later(following, finish)
-                clocks[last] = free
-        clocks[step.writes] = clocks[step.machine] = finish
-
-
-@inner
-def _trace(shop: Shop, desk: Desk) -> None:
-    """Time the whole list, and note its clocks and critical paths."""
-    clocks, writers, traces, size = desk.clocks, desk.writers, desk.traces, len(desk.clocks)
-    for clock in range(size):
-        clocks[clock], writers[clock] = shop.first_clocks[clock], 0
-    for place in range(len(desk.order)):
-        if place % STRIDE == 0:
-            for clock in range(size):
-                desk.noted[uint32(place // STRIDE * size + clock)] = clocks[uint32(clock)]
-        number = desk.order[uint32(place)]
-        step, trace = shop.steps[number], traces[number]
-        ready, earlier = clocks[step.reads], writers[step.reads]
-        free, blocker = clocks[step.machine], writers[step.machine]
-        if not step.plain:
-            for link in range(step.parents, step.parents_end):
-                parent = shop.links[uint32(link)].clock
-                if clocks[parent] > ready:
-                    ready, earlier = clocks[parent], writers[parent]
-            ready += step.wait
-            if step.release > ready:
-                ready, earlier = step.release, uint32(0)
-            for link in range(step.uses, step.uses_end):
-                unit = shop.links[uint32(link)].clock
-                if clocks[unit] > free:
-                    free, blocker = clocks[unit], writers[unit]
-        waits = free > ready
-        cause = traces[blocker if waits else earlier]
-        blocked = waits & (blocker > 0)
-        trace.start, trace.place, trace.blocker = _later(ready, free), place, blocker
-        trace.blocked, trace.depth = number if blocked else cause.blocked, cause.depth + blocked
-        finish = trace.start + step.minutes
-        clocks[step.writes] = clocks[step.machine] = finish
-        writers[step.writes] = writers[step.machine] = number
-        for link in range(step.uses, step.uses_end):
-            pool = shop.links[uint32(link)]
-            unit = pool.clock
-            while unit + 1 < pool.clock + pool.count and clocks[uint32(unit + 1)] < finish:
-                clocks[unit], writers[unit] = clocks[uint32(unit + 1)], writers[uint32(unit + 1)]
-                unit = uint32(unit + 1)
-            clocks[unit], writers[unit] = finish, number
-
-
-@inlined
-def _weigh_promises(shop: Shop, desk: Desk) -> float:
-    """The chances of choosing each late step that has waited, summed up as they go."""
-    total = 0.0
-    for place, promise in enumerate(shop.promises):
-        waited = desk.traces[promise.step].depth > 0
-        total += promise.price * ((desk.clocks[promise.clock] > promise.time) & waited)
-        desk.chances[place] = total
-    return total
-
-
-@inner
-def _sort(desk: Desk) -> bool:
-    """By start, which keeps the machines' orders and can only help a pool. True if the list has changed."""
-    order, traces, changed = desk.order, desk.traces, False
-    for place in range(1, len(order)):
-        number, to = order[uint32(place)], place
-        while to and traces[order[uint32(to - 1)]].start > traces[number].start:
-            order[uint32(to)] = order[uint32(to - 1)]
-            to, changed = to - 1, True
-        order[uint32(to)] = number
-    return changed
-
-
-@inlined
-def _pass(shop: Shop, desk: Desk, source: int, target: int, mark: int) -> bool:
-    """The step at one place passes the one at another, and takes along all that is tied to it.
-
-    False if that is the other step too.
-    """
-    order, marks, way = desk.order, desk.marks, 1 if target > source else -1
-    first, passed = shop.steps[order[source]], shop.steps[order[target]]
-    kept, taken = source, 0
-    for place in range(source, target + way, way):
-        number = order[uint32(place)]
-        step = shop.steps[number]
-        goes = (place == source) | (marks[step.lot] == mark) | (marks[step.machine] == mark)
-        if way > 0:
-            for link in range(step.parents, step.parents_end):
-                goes |= marks[shop.links[uint32(link)].lot] == mark
-        if not goes:
-            order[uint32(kept)] = number
-            kept += way
-            continue
-        if place == target:
-            return False
-        marks[step.lot], desk.carried[taken] = mark, number
-        taken += 1
-        if place != source or first.machine != passed.machine:
-            marks[step.machine] = mark
-        if way < 0:
-            for link in range(step.parents, step.parents_end):
-                marks[shop.links[uint32(link)].lot] = mark
-    for entry_ in range(taken):
-        order[uint32(kept + way * entry_)] = desk.carried[entry_]
-    return True
-
-
-@inner
-def _fill_gaps(shop: Shop, desk: Desk) -> None:
-    """Each step in turn takes the first gap on its machine. `writers` and `blocker` chain its steps."""
-    clocks, firsts, traces = desk.clocks, desk.writers, desk.traces
-    for clock in range(len(clocks)):
-        clocks[clock], firsts[clock] = shop.first_clocks[clock], 0
-    for number in desk.order:
-        step = shop.steps[number]
-        start = max(clocks[step.reads] + step.wait, step.release, clocks[step.machine])
-        for link in range(step.parents, step.parents_end):
-            start = max(start, clocks[shop.links[link].clock] + step.wait)
-        earlier, later = uint32(0), firsts[step.machine]
-        while later and start + _SQUEEZE * step.minutes > traces[later].start:
-            start = max(start, traces[later].start + shop.steps[later].minutes)
-            earlier, later = later, traces[later].blocker
-        traces[number].start, traces[number].blocker, traces[earlier].blocker = start, later, number
-        if not earlier:
-            firsts[step.machine] = number
-        clocks[step.writes] = start + step.minutes
-    _sort(desk)
-
-
-@inlined
-def _choose(shop: Shop, desk: Desk, total: float) -> tuple[int, int]:
-    """The places of a step on a late one's critical path, and of a step that holds it up."""
-    traces, chance, chosen = desk.traces, _uniform(desk) * total, 0
-    for bound in desk.chances:
-        chosen += bound <= chance
-    late = traces[shop.promises[chosen].step]
-    waiting = late.blocked
-    for _ in range(int(_uniform(desk) * late.depth)):
-        waiting = traces[traces[waiting].blocker].blocked
-    blocker = traces[waiting].blocker
-    while traces[blocker].blocked == blocker and _uniform(desk) < _FURTHER:
-        blocker = traces[blocker].blocker
-    return int64(traces[blocker].place), int64(traces[waiting].place)
+"""Turns. Without pools, a sorted list only keeps moves short."""
+_PATHS = 2
+"""A turn of the tabu search looks at the critical paths of this many late steps."""
+_LEAST_TENURE, _MORE_TENURE = 4, 6
+_MOST_PATIENCES = 10
 
 
 @inlined
@@ -263,34 +38,117 @@ def _copy(source: Indices, target: Indices, first: int, end: int) -> None:
         target[uint32(place)] = source[uint32(place)]
 
 
+@inner
+def _survey(shop: Shop, desk: Desk, sorts: bool, least: float) -> tuple[float, float]:
+    """Time the list, and keep it if it beats `least`. Gives its cost, and the sum of `desk.chances`.
+
+    A step's chance of being looked at is its price, if it is late and has waited.
+    """
+    time_all(shop, desk)
+    if sorts and sort_by_start(desk):
+        time_all(shop, desk)
+    cost, total = cost_of(shop, desk.clocks), 0.0
+    _copy(desk.order, desk.before, 0, len(desk.order))
+    if cost < least:
+        _copy(desk.order, desk.best, 0, len(desk.order))
+    for place, promise in enumerate(shop.promises):
+        waited = desk.traces[promise.step].depth > 0
+        total += promise.price * ((desk.clocks[promise.clock] > promise.time) & waited)
+        desk.chances[place] = total
+    return cost, total
+
+
+@inlined
+def _any_late_step(shop: Shop, desk: Desk, total: float) -> int:
+    chance, chosen = draw(desk) * total, 0
+    for bound in desk.chances:
+        chosen += bound <= chance
+    return uint32(shop.promises[chosen].step)
+
+
+@inlined
+def _any_pair(shop: Shop, desk: Desk, total: float) -> tuple[int, int]:
+    """The places of a step that holds another up, and of that other."""
+    traces = desk.traces
+    late = traces[_any_late_step(shop, desk, total)]
+    waiting = late.blocked
+    for _ in range(int(draw(desk) * late.depth)):
+        waiting = traces[traces[waiting].blocker].blocked
+    blocker = traces[waiting].blocker
+    while traces[blocker].blocked == blocker and draw(desk) < _FURTHER:
+        blocker = traces[blocker].blocker
+    return int64(traces[blocker].place), int64(traces[waiting].place)
+
+
 @entry
-def anneal(shop: Shop, desk: Desk, hot: float, cold: float, moves: int) -> tuple[float, bool]:
-    """Improve `desk.order`, and leave its starts in the traces. Gives its cost, and whether none is lower."""
-    order, count, has_pools = desk.order, len(desk.order), shop.units < len(desk.clocks)
-    for clock in range(len(desk.marks)):
-        desk.marks[clock] = 0
-    if not has_pools:
-        _fill_gaps(shop, desk)
-    least, total, kept, move = np.inf, 1.0, 0, 0
+def anneal(shop: Shop, desk: Desk, hot: float, cold: float, moves: int) -> tuple[float, bool, int]:
+    """For a shop with pools, where many moves change nothing that the cost shows."""
+    least, total, move = np.inf, 1.0, 0
     while move < moves and total:
-        _trace(shop, desk)
-        if (has_pools or kept % _SORT_EVERY == 0) and _sort(desk):
-            _trace(shop, desk)
-        cost, total, kept = _cost(shop, desk.clocks), _weigh_promises(shop, desk), kept + 1
-        _copy(order, desk.before, 0, count)
-        if cost < least:
-            least = cost
-            _copy(order, desk.best, 0, count)
-        temperature = hot * (cold / hot) ** (move / moves)
+        cost, total = _survey(shop, desk, YES, least)
+        least, temperature = min(least, cost), hot * (cold / hot) ** (move / moves)
         while move < moves and total:
             move += 1
-            low, high = _choose(shop, desk, total)
-            source, target = (low, high) if _uniform(desk) < 0.5 else (high, low)
-            if _pass(shop, desk, source, target, move):
-                _trial(shop, desk, low)
-                if _cost(shop, desk.clocks) <= cost - temperature * math.log(1.0 - _uniform(desk)):
+            low, high = _any_pair(shop, desk, total)
+            source, target = (low, high) if draw(desk) < 0.5 else (high, low)
+            if pass_step(shop, desk, source, target):
+                time_trial(shop, desk, low)
+                if cost_of(shop, desk.clocks) <= cost - temperature * math.log(1.0 - draw(desk)):
                     break
-            _copy(desk.before, order, low, high + 1)
-    _copy(desk.best, order, 0, count)
-    _trace(shop, desk)
-    return least, not total
+            _copy(desk.before, desk.order, low, high + 1)
+    _copy(desk.best, desk.order, 0, len(desk.order))
+    time_all(shop, desk)
+    return least, not total, move
+
+
+@inlined
+def _tabu_place(shop: Shop, desk: Desk, step: int, other: int) -> int:
+    return uint32(step * len(desk.clocks) + shop.steps[other].lot)
+
+
+@inlined
+def _best_swap(shop: Shop, desk: Desk, cost: float, total: float, turn: int) -> int:
+    """The step that had best pass its blocker, or the first that gains. 0 if all are tabu."""
+    traces, least, best = desk.traces, np.inf, uint32(0)
+    for _ in range(_PATHS):
+        waiting, blocks = traces[_any_late_step(shop, desk, total)].blocked, False
+        while waiting and least >= cost and desk.tabu[_tabu_place(shop, desk, waiting, waiting)] != turn:
+            desk.tabu[_tabu_place(shop, desk, waiting, waiting)] = turn  # the other path need not go over it
+            blocker = traces[waiting].blocker
+            is_blocked = traces[blocker].blocked == blocker
+            # A swap inside a run of blocked steps cannot shorten their path.
+            if not (blocks and is_blocked) and desk.tabu[_tabu_place(shop, desk, blocker, waiting)] < turn:
+                low, high = int64(traces[blocker].place), int64(traces[waiting].place)
+                if pass_step(shop, desk, low, high):
+                    time_trial(shop, desk, low)
+                    found = cost_of(shop, desk.clocks) * (1 + 1e-9 * draw(desk))
+                    if found < least:
+                        least, best = found, waiting
+                _copy(desk.before, desk.order, low, high + 1)
+            waiting, blocks = traces[blocker].blocked, is_blocked
+    return best
+
+
+@entry
+def descend(shop: Shop, desk: Desk, patience: int) -> tuple[float, bool, int]:
+    """A tabu search, for a shop with no pools. It ends after so many turns with no gain."""
+    for place in range(len(desk.tabu)):
+        desk.tabu[place] = 0
+    fill_gaps(shop, desk)
+    least, total, turn, gained = np.inf, 1.0, 0, 0
+    while turn < min(gained + patience, _MOST_PATIENCES * patience):
+        turn += 1
+        cost, total = _survey(shop, desk, turn % _SORT_EVERY == 0, least)
+        if cost < least:
+            least, gained = cost, turn
+        if not total:
+            break
+        waiting = _best_swap(shop, desk, cost, total, turn)
+        if waiting:
+            blocker = desk.traces[waiting].blocker
+            pass_step(shop, desk, int64(desk.traces[blocker].place), int64(desk.traces[waiting].place))
+            tenure = _LEAST_TENURE + int(draw(desk) * _MORE_TENURE)
+            desk.tabu[_tabu_place(shop, desk, waiting, blocker)] = turn + tenure
+    _copy(desk.best, desk.order, 0, len(desk.order))
+    time_all(shop, desk)
+    return least, not total, turn

@@ -62,7 +62,9 @@ def test_a_list_costs_what_the_timetable_makes_of_it(seed):
     desk.order[:] = np.arange(1, len(shop.steps))
     costs = set()
     for moves in (1, 20, 2_000):
-        cost, _ = kernels.anneal(shop, desk, 20.0, 1.0, moves)
+        cost, *_ = (
+            kernels.anneal(shop, desk, 20.0, 1.0, moves) if seed % 4 else kernels.descend(shop, desk, moves)
+        )
         arrangement = arrays.arrangement_of(net, desk.order, desk.traces["start"])
         timed = orders.keep_windows(net, arrangement).rank.cost
         assert timed == cost or (seed % 2 and timed < cost)  # it hands pools out in order of start
@@ -79,7 +81,7 @@ def test_the_population_finds_the_cost_that_enumeration_finds(seed):
 
 
 def test_the_plan_is_the_same_on_any_number_of_cores_and_no_worse_than_the_general_search(monkeypatch):
-    problem, options = job_shop(2, lots=8, machines=6), SolveOptions(work=3_000_000, threads=1)
+    problem, options = job_shop(2, lots=8, machines=6), SolveOptions(work=4_000_000, threads=1)
     assert population.suits(build_network(problem, options)[1], options.work / 2)
     plan = solve(problem, "search", options)
     assert plan.assignments == solve(problem, "search", replace(options, threads=2)).assignments
