@@ -1,4 +1,4 @@
-"""The `assembly` experiment: 500 failures on the assembly line, against `wait` and `move`.
+"""The `assembly` experiment: 500 failures on the assembly line, against `dispatch`, `wait` and `move`.
 
 python -m benchmarks.assembly [--cases N | --quick]
 """

@@ -44,9 +44,9 @@ class RuleSettings:
     """What a lot of twice the weight gains."""
     behind_minutes: float = 5.0
     """A lot is behind once its own machine would start it this much too late."""
-    urgent_share: float = 0.15
+    urgent_share: float = 0.3
     """A lot goes first if, after one more run, it would start in this last share of its window."""
-    gate_share: float = 0.25
+    gate_share: float = 0.5
     """No lot opens a window unless it is expected to close it with this share to spare."""
     fill_share: float = 0.25
     """A load with room waits this share of its run for a lot that is on its way."""
