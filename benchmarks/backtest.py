@@ -49,7 +49,10 @@ def _case(tool: Path, folder: Path, seed: int, flags: list[str]) -> dict[str, An
     }
     hours |= {"truth": watched["delay_h"], "obeyed": obeyed["delay_h"]}
     figures = ", ".join(f"{name} {value:,.0f}" for name, value in hours.items())
-    print(f"Seed {seed} {' '.join(flags)}: hours of delay: {figures}; {seconds:.0f} s", flush=True)
+    print(f"Seed {seed} {' '.join(flags)}: hours of delay: {figures}; {seconds:.0f} s")
+    broken = {name: len(outcome["violations"]) for name, outcome in found["strategies"].items()}
+    broken |= {"truth": watched["broken"], "obeyed": obeyed["broken"]}
+    print("  broken windows:", ", ".join(f"{name} {count}" for name, count in broken.items()), flush=True)
     named = {(row["operation"], row.get("machine") or row["group"]) for row in found["process_times"]}
     return hours | {"seconds": seconds, "named": named, "paces": paces_in(line)}
 
