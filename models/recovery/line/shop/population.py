@@ -37,7 +37,7 @@ _NEAR, _NEAR_WITH_POOLS = 2.0, 1.0
 """At first, two members are alike if their starts lie this many usual steps apart."""
 
 
-class _Member(NamedTuple):
+class _ImprovedList(NamedTuple):
     cost: float
     unbeatable: bool
     work: float
@@ -85,7 +85,7 @@ def warm_up(net: Network) -> None:
 class _Population:
     def __init__(self, net: Network, size: int) -> None:
         self.shop, self._net, self._size = arrays.build_shop(net), net, size
-        self.members: list[_Member] = []
+        self.members: list[_ImprovedList] = []
         steps, promises = self.shop.steps[1:], self.shop.promises
         _, firsts, self._lots = np.unique(steps["lot"], return_index=True, return_inverse=True)
         began = np.cumsum(steps["minutes"]) - steps["minutes"]
@@ -130,7 +130,7 @@ class _Population:
             )
         return traded
 
-    def improved(self, desk: Desk, order: Indices) -> _Member:
+    def improved(self, desk: Desk, order: Indices) -> _ImprovedList:
         desk.order[:] = order
         if self._has_pools:
             hot, cold = _HOT * self._unit, _COLD * self._unit
@@ -138,9 +138,9 @@ class _Population:
         else:
             cost, unbeatable, turns = kernels.descend(self.shop, desk, _PATIENCE)
         work = turns * len(order) * (_MOVE_WORK if self._has_pools else _TURN_WORK)
-        return _Member(cost, unbeatable, work, desk.order.copy(), desk.traces["start"][1:].copy())
+        return _ImprovedList(cost, unbeatable, work, desk.order.copy(), desk.traces["start"][1:].copy())
 
-    def admit(self, child: _Member, left: float) -> None:
+    def admit(self, child: _ImprovedList, left: float) -> None:
         """It competes with a member that is much like it, or else with the worst. `left` narrows "like"."""
         members = self.members
         if len(members) < self._size:
