@@ -276,10 +276,11 @@ def _is_set_up_elsewhere(shop: Shop, future: _Future, work: Scratch, run: int, b
 def _begin(shop: Shop, future: _Future, work: Scratch, option: int, time: float) -> None:
     run, machine = shop.run[option], shop.machine[option]
     conversion = shop.conversions[shop.conversions_at[option] + work.tool[machine]]
-    # A list says what comes next, so its machine is converted while the lot is still on its way.
     converted = time
-    if not future.loose[run] and time <= max(future.ready[run], shop.not_before[run]):
-        converted = max(future.free[machine], time - min(shop.patience, conversion))
+    if time <= max(future.ready[run], shop.not_before[run]):
+        # No event shows a conversion, so one may have begun when the lot came. A list lets it begin sooner.
+        ahead = 0.0 if future.loose[run] else min(shop.patience, conversion)
+        converted = max(future.free[machine], min(future.ready[run], time - ahead))
     if conversion > 0:
         converted = max(converted, _take_units(shop, work, option, True)) + conversion
         _give_units(shop, work, option, True, converted)

@@ -95,6 +95,12 @@ def test_a_crew_converts_one_machine_at_a_time(crews, expected):
     assert start(*rows, events=events, conversions=CONVERSION, resources=(crew,)) == expected
 
 
+def test_an_idle_machine_may_already_be_converting_for_the_lot_that_waits():
+    rows = [("P", "B1", 0, 15, {"group": "H"}), ("Q", "B2", 0, 500, {"group": "H"})]
+    events = [running("P", "B1"), running("Q", "B2"), move(15, "P", "finish", "O2"), down(45, "A2")]
+    assert start(*rows, events=events, conversions=CONVERSION, habits=Habits({"O2": 1})) == 55
+
+
 @pytest.mark.parametrize(("places", "expected"), [(2, 70), (3, 20)])
 def test_a_lot_waits_for_a_place(places, expected):
     rows, events = [("P", "B1", 0, 70), ("Q", "B1", 0, 150)], [running("P", "B1"), running("Q", "B1")]
