@@ -20,10 +20,10 @@ from simfeed.loop import OURS, RULE, ControllerFactory, Scenario, compare
 DAYS = 4
 _SHIFTS = 3 * DAYS
 _RATES = FailureRates(long_every_minutes=20_000)
-_STRATEGIES = (RULE, "wait", OURS)
+_STRATEGIES = (RULE, "wait", "move", OURS)
 HEADINGS = (
     "Line, floor",
-    "Hours of delay: dispatch / wait / linemend",
+    "Hours of delay: dispatch / wait / move / linemend",
     "Saved, against dispatch / wait",
     "Lots spoilt",
     "Revisions a shift",
