@@ -12,7 +12,7 @@ from models.messages import RECOVERY_PLAN, Output, RecoveryPlan
 from models.schedule import Schedule
 from models.telemetry.events import Event, PlannedDown
 from models.times import EPSILON
-from simfeed.floor import Bias, Floor, Habits, Telemetry
+from simfeed.floor import Bias, Floor, OperatorHabits, Telemetry
 from simfeed.floor.failures import Failure
 from simfeed.floor.gateway import Gateway, GatewayFaults
 from simfeed.floor.operators import Operator
@@ -50,7 +50,7 @@ class Scenario:
     """None runs until the floor has rejoined the master schedule, or has run every lot."""
     noise: float = 0.0
     seed: int = 0
-    habits: Habits | None = None
+    habits: OperatorHabits | None = None
     gateway: GatewayFaults | None = None
     announcements: Sequence[PlannedDown] = ()
     bias: Bias | None = None

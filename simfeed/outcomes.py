@@ -57,7 +57,7 @@ class Lateness:
 
 
 @dataclass(frozen=True, slots=True)
-class BrokenWindow:
+class LateStart:
     lot: str
     window: str
     deadline: float
@@ -84,10 +84,10 @@ class Outcome:
     waits: tuple[WindowWait, ...]
 
     @cached_property
-    def broken_windows(self) -> tuple[BrokenWindow, ...]:
+    def broken_windows(self) -> tuple[LateStart, ...]:
         broken = (wait for wait in self.waits if wait.until > wait.deadline + TOLERANCE_MINUTES)
         return tuple(
-            BrokenWindow(lot, window, deadline, until - deadline, visit)
+            LateStart(lot, window, deadline, until - deadline, visit)
             for lot, window, visit, deadline, until, _ in sorted(broken, key=lambda w: (w.deadline, w.lot))
         )
 

@@ -1,6 +1,7 @@
 """Imports point one way: linemend, then agents and simfeed, then streams, then models."""
 
 import ast
+from collections import Counter
 
 import pytest
 
@@ -47,3 +48,11 @@ def test_the_live_rules_read_no_wall_clock():
 
 def test_the_scan_sees_imports_inside_functions():
     assert ("replay.py", "simfeed") in offences("linemend", {"simfeed"})
+
+
+def test_no_class_name_means_two_things():
+    trees = (
+        ast.parse(path.read_text("utf-8")) for name in MAY_IMPORT for path in (ROOT / name).rglob("*.py")
+    )
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []

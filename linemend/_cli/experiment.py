@@ -13,7 +13,7 @@ from linemend._cli.tables import print_table
 from linemend._drawing.wording import counted, number
 from linemend._files.output.own_outputs import is_experiment_result, is_plot
 from linemend._files.output.writing import claim, write_files
-from simfeed.experiments.pool import Pool, usable_cores
+from simfeed.experiments.pool import Processes, usable_cores
 from simfeed.experiments.scores import Report
 
 _USUAL_CASES = {"delay": 40, "windows": 1000, "closed-loop": 20, "assembly": 100, "untidy": 4}
@@ -88,7 +88,7 @@ def _run(name: str, cases: int, seed: int, jobs: int) -> Report:
                 console.print(f"{name}: {done} of {total} cases", highlight=False)
 
         warm_up()  # compile once, and not in every process
-        return runs[name](cases, seed, partial(agents.embedded, threads=1), Pool(jobs, advance))
+        return runs[name](cases, seed, partial(agents.embedded, threads=1), Processes(jobs, advance))
 
 
 def _print_floors(report: Report) -> None:

@@ -15,7 +15,7 @@ _MOST_THINNING = 8
 _DAY = 1440
 
 
-class Tick(NamedTuple):
+class AxisTick(NamedTuple):
     position: float
     label: str
     room: float
@@ -39,14 +39,14 @@ class TimeAxis:
     def width(self, start: float, end: float) -> float:
         return round(self.at(end) - self.at(start), 2)
 
-    def ticks(self) -> list[Tick]:
+    def ticks(self) -> list[AxisTick]:
         """On round times of the plant's clock. Midnight is labelled with its day."""
         marks = self._marks()
         ticks = []
         for position, (label, roundness) in sorted(marks.items()):
             rivals = (other for other in marks if other != position and marks[other][1] >= roundness)
             room = min([100 - position, *(abs(other - position) for other in rivals)])
-            ticks.append(Tick(position, label, round(room, 2)))
+            ticks.append(AxisTick(position, label, round(room, 2)))
         return ticks
 
     def _marks(self) -> dict[float, tuple[str, int]]:

@@ -36,7 +36,7 @@ class Downtime:
 
 
 @dataclass(frozen=True, slots=True)
-class Closure:
+class ClosedBar:
     start: float
     end: float
     pause: bool
@@ -56,7 +56,7 @@ class Lane:
     master: list[Bar] = field(default_factory=list)
     """Drawn as a thin strip above the bars."""
     downtimes: list[Downtime] = field(default_factory=list)
-    closures: list[Closure] = field(default_factory=list)
+    closures: list[ClosedBar] = field(default_factory=list)
     deadlines: list[DeadlineMark] = field(default_factory=list)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from linemend._drawing.areas import Area, areas_of
-from linemend._drawing.gantt import Bar, Closure, DeadlineMark, Downtime, Gantt, Lane, Look, loads
+from linemend._drawing.gantt import Bar, ClosedBar, DeadlineMark, Downtime, Gantt, Lane, Look, loads
 from linemend._drawing.wording import PlantTime, step_name
 from linemend._report.windows import Fate
 from models.line import Line
@@ -133,7 +133,7 @@ class _Revision:
                     bars=list(self._with_conversions(name, own, tool)),
                     downtimes=[self._down[name]] if name in self._down else [],
                     closures=[
-                        Closure(p.start, p.until, p.pause)
+                        ClosedBar(p.start, p.until, p.pause)
                         for p in self._line.closed_periods(name, start, end)
                     ],
                     deadlines=[mark for each in own for mark in self._deadlines(each, is_plan)],

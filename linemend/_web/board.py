@@ -47,7 +47,7 @@ class Freshness:
         return replace(self, telemetry_age_seconds=self.telemetry_age_seconds // 60 if self.stale else 0)
 
 
-class ProcessTime(NamedTuple):
+class LearnedTime(NamedTuple):
     """Of an operation, or of one of its machines or groups that differs from it."""
 
     operation: str
@@ -254,8 +254,8 @@ class Board(Alarms):
         return abs(step.start - step.master_start) > self.line.drift_tolerance_minutes
 
     @cached_property
-    def process_times(self) -> list[ProcessTime]:
-        found: list[ProcessTime] = []
+    def process_times(self) -> list[LearnedTime]:
+        found: list[LearnedTime] = []
         for operation in self.line.position:
             if (paces := self.status.durations.operations.get(operation)) is None:
                 continue
@@ -263,7 +263,7 @@ class Board(Alarms):
             factors += ((name, None, factor) for name, factor in sorted(paces.machines.items()))
             factors += ((None, name, factor) for name, factor in sorted(paces.groups.items()))
             found += (
-                ProcessTime(
+                LearnedTime(
                     operation,
                     machine,
                     group,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from linemend._drawing.areas import Area, areas_of
-from linemend._drawing.gantt import Bar, Closure, DeadlineMark, Downtime, Gantt, Lane
+from linemend._drawing.gantt import Bar, ClosedBar, DeadlineMark, Downtime, Gantt, Lane
 from linemend._drawing.wording import PlantTime, step_name
 from linemend._web.board import Board
 from models.live.views import StepView
@@ -13,19 +13,19 @@ _PAST_MINUTES = 30
 
 
 @dataclass(frozen=True)
-class Section:
+class ChartSection:
     area: Area
     chart: Gantt
     unfolded: bool
 
 
-def sections_of(board: Board, local: PlantTime) -> list[Section]:
+def sections_of(board: Board, local: PlantTime) -> list[ChartSection]:
     """Areas that need attention come first, and fold the others away."""
     failed = {machine.id for machine in board.failed}
     concerns = failed | {risk.machine for risk in board.at_risk + board.violated}
     concerns.update(instruction.step.machine for instruction in board.instructions)
     sections = [
-        Section(
+        ChartSection(
             area,
             chart_of(board, area.machines, local),
             not concerns or not concerns.isdisjoint(area.machines),
@@ -45,7 +45,7 @@ def _lane(board: Board, machine: str) -> Lane:
     lane = Lane(machine)
     if (down := board.down.get(machine)) and down.down_since is not None:
         lane.downtimes.append(Downtime(down.down_since, down.expected_up or board.now))
-    lane.closures = [Closure(c.start, c.end, c.pause) for c in board.view.closed if c.machine == machine]
+    lane.closures = [ClosedBar(c.start, c.end, c.pause) for c in board.view.closed if c.machine == machine]
     for step in board.master_queues[machine]:
         if step.master_start is not None and step.master_finish is not None:
             lane.master.append(Bar((step.lot,), step.master_start, step.master_finish))

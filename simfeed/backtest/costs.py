@@ -9,7 +9,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from math import inf
 
-from simfeed.backtest.timeline import RecordedLoad, Timeline, Try, openers
+from simfeed.backtest.timeline import DefiniteTimes, RecordedLoad, Try, openers
 from simfeed.floor.failures import Failure
 from simfeed.outcomes import TOLERANCE_MINUTES
 
@@ -46,7 +46,7 @@ class _Course:
 
 
 class FailureCosts:
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: DefiniteTimes) -> None:
         self._timeline, self._calendar, self._recorded = timeline, timeline.calendar, timeline.recorded
         self._end = self._recorded.history.end
         self._finishes: dict[Try, float] = {}

@@ -17,15 +17,17 @@ from models.line import Window
 from models.targets import Targets
 from models.telemetry.events import LotMove
 from simfeed.backtest.standards import Standards
-from simfeed.backtest.timeline import RecordedLoad, Timeline, Try, openers
-from simfeed.floor import Habits
+from simfeed.backtest.timeline import DefiniteTimes, RecordedLoad, Try, openers
+from simfeed.floor import OperatorHabits
 from simfeed.floor.failures import Failure
 from simfeed.floor.operators import Choice, Operator
-from simfeed.floor.steps import FloorStep, Happening, Luck, Stay, to_ticks
+from simfeed.floor.steps import FloorStep, Happening, Stay, StepLuck, to_ticks
 from simfeed.floor.work import Work, as_listed
 from simfeed.loop import Scenario
 
-FOLLOWING = Habits(reaction_minutes=0, early_minutes=1440, pass_over_share=0, carry_off_share=0, hold_share=0)
+FOLLOWING = OperatorHabits(
+    reaction_minutes=0, early_minutes=1440, pass_over_share=0, carry_off_share=0, hold_share=0
+)
 """How the floor is taken to follow lists. Reactions and holds come from the recording."""
 _REACTION_MINUTES = 10.0
 _EARLY_SHARE = 0.05
@@ -45,7 +47,7 @@ class OwnChoices(Operator):
 
 
 class Rerun:
-    def __init__(self, timeline: Timeline, standards: Standards) -> None:
+    def __init__(self, timeline: DefiniteTimes, standards: Standards) -> None:
         self.timeline, self.standards, self.recorded = timeline, standards, timeline.recorded
         self._line, self._schedule = self.recorded.line, self.recorded.schedule
         self._start, self._end = self.recorded.history.start, self.recorded.history.end
@@ -81,7 +83,7 @@ class Rerun:
         )
 
     @cached_property
-    def _habits(self) -> Habits | None:
+    def _habits(self) -> OperatorHabits | None:
         """It takes the liberties with a list that this floor took with its schedule, and no more."""
         early = sum(load.start < load.step.start - _REACTION_MINUTES for load in self._loads)
         if early > _EARLY_SHARE * len(self._loads) and early > 1:
@@ -197,10 +199,10 @@ class Rerun:
             step.finish = to_ticks(each.finish) if each.finish and each.finish < self._start else None
         return step
 
-    def _luck(self, each: Try, draw: str | None) -> Luck:
+    def _luck(self, each: Try, draw: str | None) -> StepLuck:
         master, load, pace = each.step, each.load, self.standards.pace
         paces = {name: pace(master.operation, name, master.group) for name in master.process}
-        luck = Luck(paces, aborted=each.abandoned)
+        luck = StepLuck(paces, aborted=each.abandoned)
         if load is not None and load.standard:
             own = self._minutes(load) / load.standard / paces[load.machine]
             spread = self.standards.spread(master.operation) / 2 if draw else 0.0

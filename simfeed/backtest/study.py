@@ -8,7 +8,7 @@ from simfeed.backtest.costs import FailureCost, FailureCosts
 from simfeed.backtest.recorded import Recorded
 from simfeed.backtest.rerun import Rerun
 from simfeed.backtest.standards import ProcessTime, Standards
-from simfeed.backtest.timeline import Timeline
+from simfeed.backtest.timeline import DefiniteTimes
 from simfeed.floor.failures import Failure, merge
 from simfeed.loop import OURS, RULE, ControllerFactory, Scenario, Trial, compare, simulate
 from simfeed.outcomes import Outcome
@@ -95,7 +95,7 @@ def backtest(
         is_long = any(stop.minutes >= recorded.line.long_failure_minutes for stop in stops.failures)
         trials = compare(stops, make_controller, names, progress) if is_long else {}
         return Backtest(recorded, trials, standards.process_times())
-    rerun = Rerun(Timeline(recorded), standards)
+    rerun = Rerun(DefiniteTimes(recorded), standards)
     trials = {AS_RUN: simulate(rerun.scenario(as_run=True))}
     trials |= compare(rerun.scenario(), make_controller, names, progress)
     return Backtest(
@@ -113,7 +113,7 @@ def what_if(recorded: Recorded, added: Sequence[Failure]) -> Scenario:
     """The recorded period with some failures more, and on from there until their delay has died out."""
     schedule, history = recorded.schedule, recorded.history
     if shows_the_floor(recorded) and all(stop.start >= history.start for stop in added):
-        scenario = Rerun(Timeline(recorded), Standards(history)).scenario()
+        scenario = Rerun(DefiniteTimes(recorded), Standards(history)).scenario()
         return replace(scenario, failures=merge([*recorded.failures, *added]), end=None, settled=history.end)
     failures = merge([*(stop for stop in recorded.failures if meets(stop, recorded)), *added])
     announced = [d for d in history.announcements if schedule.start < d.end and d.start < schedule.end]

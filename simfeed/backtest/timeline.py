@@ -82,7 +82,7 @@ class RecordedLoad:
         return max(each.step.process[self.machine] for each in self.tries)
 
 
-class Calendar:
+class WorkingTime:
     """When machines were down or closed."""
 
     def __init__(self, recorded: Recorded) -> None:
@@ -145,9 +145,9 @@ class Calendar:
         return disjoint([*periods, *near]) if near else periods
 
 
-class Timeline:
+class DefiniteTimes:
     def __init__(self, recorded: Recorded) -> None:
-        self.recorded, self.calendar = recorded, Calendar(recorded)
+        self.recorded, self.calendar = recorded, WorkingTime(recorded)
         self._line, self._schedule, self._history = recorded.line, recorded.schedule, recorded.history
         self.routes = {lot: self._route(history) for lot, history in self._lots().items()}
         self.tries = [each for route in self.routes.values() for each in route]

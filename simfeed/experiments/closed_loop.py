@@ -6,8 +6,8 @@ from statistics import fmean
 
 from simfeed.experiments.hindsight import least_delay
 from simfeed.experiments.intervals import mean_interval
-from simfeed.experiments.pool import Pool
-from simfeed.experiments.scores import Report, Score, summarise
+from simfeed.experiments.pool import Processes
+from simfeed.experiments.scores import Report, StrategyScore, summarise
 from simfeed.experiments.single_failures import describe_loss
 from simfeed.lines.scenarios import EXAMPLE_OPERATION, like_the_paper, without_the_failure
 from simfeed.loop import OURS, RULE, ControllerFactory, Scenario, compare, simulate
@@ -19,7 +19,7 @@ NO_FAILURE = "no-failure"
 @dataclass(frozen=True)
 class _Result:
     seed: int
-    scores: dict[str, Score]
+    scores: dict[str, StrategyScore]
     calm_delay: float
     least_delay: float
     curves: Report
@@ -34,7 +34,7 @@ class _Result:
         return 1 - self.least_delay / self.scores["wait"].delay_minutes
 
 
-def closed_loop(cases: int, seed: int, make_controller: ControllerFactory, pool: Pool) -> Report:
+def closed_loop(cases: int, seed: int, make_controller: ControllerFactory, pool: Processes) -> Report:
     results = pool.map(partial(_run_case, make_controller), range(seed, seed + cases))
     removed = [result.removed for result in results]
     typical = sorted(results, key=lambda result: result.removed)[(cases - 1) // 2]
@@ -59,7 +59,7 @@ def _run_case(make_controller: ControllerFactory, seed: int) -> _Result:
     scenario = like_the_paper(seed)
     trials = compare(scenario, make_controller)
     outcomes = {name: trial.outcome for name, trial in trials.items()}
-    scores = {name: Score.of(trial, EXAMPLE_OPERATION) for name, trial in trials.items()}
+    scores = {name: StrategyScore.of(trial, EXAMPLE_OPERATION) for name, trial in trials.items()}
     calm = simulate(without_the_failure(scenario)).outcome
     shown = {NO_FAILURE: calm, "wait": outcomes["wait"], OURS: outcomes[OURS]}
     curves = {name: _curves(scenario, outcome) for name, outcome in shown.items()}

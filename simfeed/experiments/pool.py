@@ -22,7 +22,7 @@ def _prepare_child() -> None:
 
 
 @dataclass(frozen=True)
-class Pool:
+class Processes:
     jobs: int = 1
     progress: Callable[[int, int], None] | None = None
     """Told how many cases are done, and how many there are."""

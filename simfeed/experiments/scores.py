@@ -9,23 +9,23 @@ from typing import Any
 from simfeed.experiments.intervals import mean_interval, share_interval
 from simfeed.instructions import Instructions
 from simfeed.loop import OURS, Trial
-from simfeed.outcomes import BrokenWindow
+from simfeed.outcomes import LateStart
 
 Report = dict[str, Any]
 """Ready for JSON. docs/simulation.md lists the fields."""
 
 
 @dataclass(frozen=True)
-class Score:
+class StrategyScore:
     delay_minutes: float
     """At the operation that failed, as the paper counts it, or on the whole line."""
     line_delay_minutes: float
     moved_lots: int
-    broken: tuple[BrokenWindow, ...]
+    broken: tuple[LateStart, ...]
     instructions: Instructions
 
     @classmethod
-    def of(cls, trial: Trial, operation: str | None = None) -> "Score":
+    def of(cls, trial: Trial, operation: str | None = None) -> "StrategyScore":
         outcome = trial.outcome
         delays = outcome.delay_minutes(operation), outcome.delay_minutes()
         return cls(*delays, outcome.moved_lots, outcome.broken_windows, trial.instructions)
@@ -35,7 +35,7 @@ class Score:
         return len({broken.lot for broken in self.broken})
 
 
-def summarise(cases: Sequence[Mapping[str, Score]]) -> Report:
+def summarise(cases: Sequence[Mapping[str, StrategyScore]]) -> Report:
     """By strategy. Each baseline is also compared with ours case by case, as they met the same failures."""
     report = {name: _summary([case[name] for case in cases]) for name in cases[0]}
     for name, summary in report.items():
@@ -46,7 +46,7 @@ def summarise(cases: Sequence[Mapping[str, Score]]) -> Report:
     return report
 
 
-def _summary(scores: Sequence[Score]) -> Report:
+def _summary(scores: Sequence[StrategyScore]) -> Report:
     delays = [score.delay_minutes for score in scores]
     lots_lost = Counter(score.lots_lost for score in scores)
     lost = len(scores) - lots_lost[0]

@@ -10,9 +10,9 @@ from models.messages import Output
 from models.schedule import Schedule
 from models.telemetry.events import Event
 from models.times import rfc3339
-from simfeed.experiments.pool import Pool
+from simfeed.experiments.pool import Processes
 from simfeed.experiments.proof import Doom, doomed_lots
-from simfeed.experiments.scores import Report, Score, summarise
+from simfeed.experiments.scores import Report, StrategyScore, summarise
 from simfeed.floor.failures import Failure
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.lines.assembly.process import DIE_ATTACH, DIE_CURE, MOULDING, PLASMA, WIRE_BOND
@@ -37,23 +37,23 @@ ASSEMBLY_MINUTES = (120, 600)
 
 @dataclass(frozen=True)
 class _Result:
-    scores: dict[str, Score]
+    scores: dict[str, StrategyScore]
     loss: Report | None
 
 
-def delay(cases: int, seed: int, make_controller: ControllerFactory, pool: Pool) -> Report:
+def delay(cases: int, seed: int, make_controller: ControllerFactory, pool: Processes) -> Report:
     """Failures of 200 to 400 minutes strike a working machine at O1, and at O2."""
     settings = {operation: delay_failures(seed, operation, cases) for operation in DELAY_OPERATIONS}
     return _with_each_delay(*_run(settings, partial(_paper_case, seed, make_controller), pool))
 
 
-def windows(cases: int, seed: int, make_controller: ControllerFactory, pool: Pool) -> Report:
+def windows(cases: int, seed: int, make_controller: ControllerFactory, pool: Processes) -> Report:
     """Failures of 100 to 600 minutes strike any O2 machine at any time."""
     settings = {f"{minutes} min": window_failures(seed, minutes, cases) for minutes in WINDOW_MINUTES}
     return _run(settings, partial(_paper_case, seed, make_controller), pool)[0]
 
 
-def assembly(cases: int, seed: int, make_controller: ControllerFactory, pool: Pool) -> Report:
+def assembly(cases: int, seed: int, make_controller: ControllerFactory, pool: Processes) -> Report:
     """Failures of 2 to 10 hours strike each kind of machine on the assembly line, at any time."""
     settings = {kind: assembly_failures(seed, kind, cases) for kind in ASSEMBLY_OPERATIONS}
     return _with_each_delay(*_run(settings, partial(_assembly_case, seed, make_controller), pool))
@@ -108,7 +108,7 @@ def line_of(seed: int) -> tuple[Line, Schedule]:
 
 
 def _run(
-    settings: dict[str, list[Failure]], run_case: Callable[[Failure], _Result], pool: Pool
+    settings: dict[str, list[Failure]], run_case: Callable[[Failure], _Result], pool: Processes
 ) -> tuple[Report, list[list[_Result]]]:
     failures = [failure for chosen in settings.values() for failure in chosen]
     results = pool.map(run_case, failures)
@@ -169,7 +169,7 @@ class _UntilRepaired:
 
 
 def _result(scenario: Scenario, trials: dict[str, Trial], operation: str | None) -> _Result:
-    scores = {name: Score.of(trial, operation) for name, trial in trials.items()}
+    scores = {name: StrategyScore.of(trial, operation) for name, trial in trials.items()}
     if not scores[OURS].broken:
         return _Result(scores, None)
     (failure,) = scenario.failures
@@ -177,7 +177,7 @@ def _result(scenario: Scenario, trials: dict[str, Trial], operation: str | None)
     return _Result(scores, describe_loss(failure, scores, doom))
 
 
-def describe_loss(failure: Failure, scores: dict[str, Score], doom: Doom | None) -> Report:
+def describe_loss(failure: Failure, scores: dict[str, StrategyScore], doom: Doom | None) -> Report:
     """Say whether any plan could have lost fewer lots than ours."""
     lost, best = scores[OURS].lots_lost, min(scores, key=lambda name: scores[name].lots_lost)
     if (fewest := scores[best].lots_lost) < lost:

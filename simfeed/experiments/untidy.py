@@ -7,9 +7,9 @@ from itertools import product
 
 from models.line import Line
 from models.schedule import Schedule
-from simfeed.experiments.pool import Pool
-from simfeed.experiments.scores import Report, Score, summarise
-from simfeed.floor import USUAL_NOISE, Bias, Habits
+from simfeed.experiments.pool import Processes
+from simfeed.experiments.scores import Report, StrategyScore, summarise
+from simfeed.floor import USUAL_NOISE, Bias, OperatorHabits
 from simfeed.floor.failures import FailureRates, random_failures
 from simfeed.floor.gateway import GatewayFaults
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
@@ -34,7 +34,7 @@ HEADINGS = (
 @dataclass(frozen=True)
 class _Untidiness:
     noise: float
-    habits: Habits | None = None
+    habits: OperatorHabits | None = None
     gateway: GatewayFaults | None = None
     bias: Bias | None = None
 
@@ -45,12 +45,12 @@ LINES: dict[str, Callable[[int], tuple[Line, Schedule]]] = {
 }
 FLOORS = {
     "tidy": _Untidiness(USUAL_NOISE),
-    "untidy": _Untidiness(0.1, Habits(), GatewayFaults(), Bias()),
-    "silences": _Untidiness(0.1, Habits(), GatewayFaults(silent_every_minutes=480), Bias()),
+    "untidy": _Untidiness(0.1, OperatorHabits(), GatewayFaults(), Bias()),
+    "silences": _Untidiness(0.1, OperatorHabits(), GatewayFaults(silent_every_minutes=480), Bias()),
 }
 
 
-def untidy(cases: int, seed: int, make_controller: ControllerFactory, pool: Pool) -> Report:
+def untidy(cases: int, seed: int, make_controller: ControllerFactory, pool: Processes) -> Report:
     """A seed gives the same line and failures on each floor."""
     settings = list(product(LINES, FLOORS))
     runs = [(*setting, number) for setting in settings for number in range(seed, seed + cases)]
@@ -88,12 +88,12 @@ def days_on(line_name: str, floor_name: str, seed: int) -> Scenario:
     return replace(scenario, noise=floor.noise, habits=floor.habits, gateway=floor.gateway, bias=floor.bias)
 
 
-def _run_case(make_controller: ControllerFactory, case: tuple[str, str, int]) -> dict[str, Score]:
+def _run_case(make_controller: ControllerFactory, case: tuple[str, str, int]) -> dict[str, StrategyScore]:
     trials = compare(days_on(*case), make_controller, _STRATEGIES)
-    return {name: Score.of(trial) for name, trial in trials.items()}
+    return {name: StrategyScore.of(trial) for name, trial in trials.items()}
 
 
-def _figures(cases: Sequence[dict[str, Score]]) -> Report:
+def _figures(cases: Sequence[dict[str, StrategyScore]]) -> Report:
     strategies = summarise(cases)
     ours, rule, waiting = strategies[OURS], strategies[RULE], strategies["wait"]
     return {

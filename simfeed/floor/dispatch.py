@@ -15,7 +15,7 @@ import simpy
 
 from models.line import Line
 from simfeed.floor.machine import FloorMachine
-from simfeed.floor.pools import Pools, needs
+from simfeed.floor.pools import FloorPools, needs
 from simfeed.floor.steps import FloorStep, Process, from_ticks, to_ticks
 
 _MINUTE = to_ticks(1)
@@ -71,7 +71,7 @@ class DispatchRule:
         env: simpy.Environment,
         line: Line,
         machines: Mapping[str, FloorMachine],
-        pools: Pools,
+        pools: FloorPools,
         waiting: list[FloorStep],
         early_from: int = 0,
         settings: RuleSettings | None = None,

@@ -15,11 +15,11 @@ from models.schedule import Schedule
 from models.telemetry.events import LotMove, MachineState, Move, PlannedDown
 from simfeed.floor.dispatch import DispatchRule
 from simfeed.floor.failures import Failure, merge
-from simfeed.floor.habits import Bias, Habits, draw_luck
+from simfeed.floor.habits import Bias, OperatorHabits, draw_luck
 from simfeed.floor.lists import Lists
 from simfeed.floor.machine import FloorMachine
 from simfeed.floor.operators import Improviser, Obliging, Operator
-from simfeed.floor.pools import Pools
+from simfeed.floor.pools import FloorPools
 from simfeed.floor.steps import FloorStep, Happening, Load, Process, Stay, from_ticks, to_ticks
 from simfeed.floor.work import Work, scheduled_work
 
@@ -36,7 +36,7 @@ class Floor:
         start: float | None = None,
         noise: float = 0.0,
         seed: int = 0,
-        habits: Habits | None = None,
+        habits: OperatorHabits | None = None,
         announcements: Iterable[PlannedDown] = (),
         bias: Bias | None = None,
         work: Work | None = None,
@@ -61,7 +61,7 @@ class Floor:
         """When each lot has been in protected storage."""
         self._env = env = simpy.Environment(to_ticks(self.start))
         self._events: list[Telemetry] = []
-        self._pools = Pools(line)
+        self._pools = FloorPools(line)
         self._improviser = None if dispatching else habits and Improviser(habits, seed)
         operator = Obliging() if dispatching else operator or self._improviser or Operator()
         self._machines = {

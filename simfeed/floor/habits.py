@@ -9,7 +9,7 @@ from random import Random
 
 from models.line import Line
 from models.schedule import ScheduledStep
-from simfeed.floor.steps import Luck, Stay
+from simfeed.floor.steps import Stay, StepLuck
 
 USUAL_NOISE = 0.01
 
@@ -52,7 +52,7 @@ class Whims:
 
 
 @dataclass(frozen=True)
-class Habits:
+class OperatorHabits:
     reaction_minutes: float = 2.0
     """The mean time that an operator takes to start a lot that could start."""
     early_minutes: float = 60.0
@@ -83,9 +83,9 @@ class Habits:
 
 
 def draw_luck(
-    line: Line, noise: float, bias: Bias | None, habits: Habits | None, seed: int, step: ScheduledStep
-) -> Luck:
-    luck = Luck()
+    line: Line, noise: float, bias: Bias | None, habits: OperatorHabits | None, seed: int, step: ScheduledStep
+) -> StepLuck:
+    luck = StepLuck()
     if noise or bias:
         factor = process_factor(step, noise, seed)
         luck.paces = {

@@ -13,7 +13,7 @@ from models.recovery.problem import ClosedPeriod
 from models.schedule import Schedule, ScheduledStep
 from simfeed.floor.opening import first_opening, periods_ahead
 from simfeed.floor.operators import Choice, Operator, next_listed_load
-from simfeed.floor.pools import Pools
+from simfeed.floor.pools import FloorPools
 from simfeed.floor.steps import FloorStep, Load, Process, from_ticks, to_ticks
 
 
@@ -35,7 +35,7 @@ class FloorMachine:
         line: Line,
         schedule: Schedule,
         operator: Operator,
-        pools: Pools,
+        pools: FloorPools,
         listener: Listener,
         unattended: Sequence[tuple[float, float]] = (),
     ) -> None:

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from models.recovery.problem import StepKey
-from simfeed.floor.habits import Habits, Whims
+from simfeed.floor.habits import OperatorHabits, Whims
 from simfeed.floor.steps import FloorStep, to_ticks
 
 
@@ -48,7 +48,7 @@ class Obliging(Operator):
 
 
 class Improviser(Operator):
-    def __init__(self, habits: Habits, seed: int) -> None:
+    def __init__(self, habits: OperatorHabits, seed: int) -> None:
         self.habits, self._seed = habits, seed
         self._whims: dict[StepKey, Whims] = {}
         self._due: dict[FloorStep, int] = {}

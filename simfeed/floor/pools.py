@@ -7,7 +7,7 @@ from models.line import Line
 from simfeed.floor.steps import FloorStep, Load
 
 
-class Pools:
+class FloorPools:
     def __init__(self, line: Line) -> None:
         self._counts = {pool.id: pool.count for pool in line.resources}
         self._out: set[str] = set()

@@ -41,7 +41,7 @@ class Happening(NamedTuple):
 
 
 @dataclass(slots=True)
-class Luck:
+class StepLuck:
     """What befalls one step, whichever strategy runs the floor. Times are minutes."""
 
     paces: Mapping[str, float] = field(default_factory=dict)
@@ -72,7 +72,7 @@ class FloorStep:
     listed: int
     """Its place in the list that it comes from, which orders the steps that start together."""
     overlap: Overlap | None = None
-    luck: Luck = field(default_factory=Luck)
+    luck: StepLuck = field(default_factory=StepLuck)
     due: float | None = None
     """None for a try whose delay does not count."""
     visit: int | None = None

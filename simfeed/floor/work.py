@@ -7,7 +7,7 @@ from models.closures import paused_minutes
 from models.line import Line
 from models.schedule import Schedule, ScheduledStep
 from models.targets import Targets
-from simfeed.floor.steps import FloorStep, Luck, from_ticks, to_ticks
+from simfeed.floor.steps import FloorStep, StepLuck, from_ticks, to_ticks
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Work:
 
 
 def scheduled_work(
-    line: Line, schedule: Schedule, start: float, luck_of: Callable[[ScheduledStep], Luck]
+    line: Line, schedule: Schedule, start: float, luck_of: Callable[[ScheduledStep], StepLuck]
 ) -> Work:
     """Until `start`, the floor has followed the master schedule."""
     work, now, targets = Work([]), to_ticks(start), Targets(line, schedule)

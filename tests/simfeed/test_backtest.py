@@ -13,7 +13,7 @@ from models.telemetry.events import LotMove, MachineState
 from models.times import to_datetime
 from simfeed.backtest.recorded import Recorded
 from simfeed.backtest.study import backtest
-from simfeed.floor import Bias, Floor, Habits
+from simfeed.floor import Bias, Floor, OperatorHabits
 from simfeed.floor.failures import Failure, FailureRates, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.outcomes import score
@@ -79,7 +79,7 @@ def test_the_floors_own_choices_give_back_an_untidy_recording(seed, dispatching,
     failures = random_failures(
         line, schedule.start, schedule.end, seed, FailureRates(long_every_minutes=9000)
     )
-    untidy = {"noise": 0.1, "seed": seed, "habits": Habits(hold_share=0.05), "bias": Bias()}
+    untidy = {"noise": 0.1, "seed": seed, "habits": OperatorHabits(hold_share=0.05), "bias": Bias()}
     floor = Floor(line, schedule, failures, dispatching=dispatching, **untidy)
     random = Random(seed)
     events = [e for e in floor.run_until(schedule.end - 600) if random.random() > 0.01]

@@ -6,7 +6,7 @@ import agents
 from linemend._files.line.folder import read_line_folder
 from models.times import from_rfc3339
 from simfeed.experiments.single_failures import assembly_of, delay_failures, line_of, window_failures
-from simfeed.floor import Habits
+from simfeed.floor import OperatorHabits
 from simfeed.floor.failures import Estimate, Failure
 from simfeed.floor.gateway import GatewayFaults
 from simfeed.lines.scenarios import like_the_paper, mould_failure
@@ -61,7 +61,7 @@ def test_stopping_once_the_floor_has_rejoined_misses_no_delay(failure, strategy)
 
 def test_plans_pay_on_an_untidy_assembly_line_whose_gateway_falls_silent():
     faults = GatewayFaults(silent_every_minutes=480)
-    scenario = replace(mould_failure(), noise=0.1, habits=Habits(), gateway=faults)
+    scenario = replace(mould_failure(), noise=0.1, habits=OperatorHabits(), gateway=faults)
     trials = compare(scenario, agents.embedded, ("wait", "linemend"))
     waiting, ours = trials["wait"].outcome, trials["linemend"].outcome
     assert ours.delay_minutes() < 0.85 * waiting.delay_minutes()

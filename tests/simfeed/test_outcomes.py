@@ -4,7 +4,7 @@ from random import Random
 from models.telemetry.events import LotMove, MachineState
 from simfeed.floor import Floor
 from simfeed.floor.failures import Estimate, Failure
-from simfeed.outcomes import BrokenWindow, score
+from simfeed.outcomes import LateStart, score
 from tests.simfeed.small import LINE, T0, measure, schedule_of, step
 
 # X may start O2 until 90 and Y until 120. C is down from 45 to 100, so they run 100-130 and 130-160.
@@ -24,8 +24,8 @@ def test_delay_windows_and_failures_of_a_whole_run():
         100,
     )
     assert outcome.broken_windows == (
-        BrokenWindow("X", "W", T0 + 90, 10),
-        BrokenWindow("Y", "W", T0 + 120, 10),
+        LateStart("X", "W", T0 + 90, 10),
+        LateStart("Y", "W", T0 + 120, 10),
     )
     assert outcome.failures == (FAILURE,)
 
@@ -39,7 +39,7 @@ def test_system_delay_grows_with_each_overdue_lot_and_drops_as_it_finishes():
 def test_lots_still_waiting_at_the_end_count():
     outcome = measure(LINE, SCHEDULE, events_until(95), end=T0 + 95)
     assert outcome.delay_minutes() == 15
-    assert outcome.broken_windows == (BrokenWindow("X", "W", T0 + 90, 5),)
+    assert outcome.broken_windows == (LateStart("X", "W", T0 + 90, 5),)
     assert outcome.failures == (FAILURE,)
 
 
@@ -87,12 +87,12 @@ def told(*rows):
 
 def test_an_aborted_start_closes_no_window():
     outcome = told((50, "X", "start"), (55, "X", "abort"), (100, "X", "start"))
-    assert outcome.broken_windows == (BrokenWindow("X", "W", T0 + 90, 10),)
+    assert outcome.broken_windows == (LateStart("X", "W", T0 + 90, 10),)
 
 
 def test_protected_storage_stops_the_clock():
     outcome = told((40, "X", "store"), (140, "X", "retrieve"), (195, "X", "start"))
-    assert outcome.broken_windows == (BrokenWindow("X", "W", T0 + 190, 5),)
+    assert outcome.broken_windows == (LateStart("X", "W", T0 + 190, 5),)
 
 
 def test_a_lot_that_is_split_finishes_with_its_last_part():

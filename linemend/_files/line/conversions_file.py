@@ -11,7 +11,7 @@ from linemend._files.line.conversion_rules import WrittenRule, covered, resolve
 from linemend._files.line.patterns import is_any, is_pattern, matching
 from linemend._files.tables.habits import Record, is_written_once
 from linemend._files.tables.lengths import Lengths
-from linemend._files.tables.rows import Row, fill_gaps, records_of, rows_of
+from linemend._files.tables.rows import TableRow, fill_gaps, records_of, rows_of
 from linemend._files.tables.source import Source
 from linemend._files.tables.table import Layout, Table, read_table
 from models.errors import InputError
@@ -105,7 +105,9 @@ def _settle_gaps(table: Table, records: list[Record], findings: Findings) -> Non
                     findings.cautions.append(f"{fault}, and is taken as any group; to say so, write *")
 
 
-def _read_rule(row: Row, table: Table, line: Line, groups: set[str], lengths: Lengths) -> WrittenRule | None:
+def _read_rule(
+    row: TableRow, table: Table, line: Line, groups: set[str], lengths: Lengths
+) -> WrittenRule | None:
     row.require(name for name in ("operation", "minutes") if name in table.places)
     for name, known in (("operation", line.position), ("machine", line.operations_of)):
         if name in row.cells and row.cells[name] not in known and is_any(row.cells[name]):

@@ -9,7 +9,7 @@ from linemend._files.line.patterns import is_nothing
 from linemend._files.line.plain_rows import ALIASES, MARKS, plain_records
 from linemend._files.line.step_cells import StepCells
 from linemend._files.line.unused_columns import doubts
-from linemend._files.tables.rows import Row, rows_of
+from linemend._files.tables.rows import TableRow, rows_of
 from linemend._files.tables.source import Source
 from linemend._files.tables.table import Layout, Table, read_table
 from models.errors import InputError
@@ -89,7 +89,7 @@ def check_lots(lots: list[NewLot], line: Line, schedule: Schedule, findings: Fin
             findings.errors.append(f"{new.source}: {error}")
 
 
-def _ready(row: Row, times: TimeReader) -> float | None:
+def _ready(row: TableRow, times: TimeReader) -> float | None:
     try:
         return times.read_field(row.cells, "ready") if "ready" in row.cells else None
     except BadValue as error:

@@ -8,7 +8,7 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 from linemend._files.line.patterns import is_nothing
-from linemend._files.tables.rows import Row
+from linemend._files.tables.rows import TableRow
 from linemend._files.tables.table import Table
 from models.parsing.names import BadValue, read_name, shown, whole_code
 from models.parsing.time_reader import TimeReader
@@ -46,7 +46,7 @@ def read_visit(text: str) -> int:
     return int(code)
 
 
-def ship_dates(rows: Iterable[Row], dates: ShipDates) -> dict[str, float]:
+def ship_dates(rows: Iterable[TableRow], dates: ShipDates) -> dict[str, float]:
     """A schedule can be planned on without them, so a bad one stops nothing."""
     found: dict[str, float] = {}
     for row in rows:
@@ -62,7 +62,7 @@ def ship_dates(rows: Iterable[Row], dates: ShipDates) -> dict[str, float]:
     return found
 
 
-def customer_orders(rows: Sequence[Row], is_mapped: bool, has_ship_dates: bool) -> dict[str, str] | None:
+def customer_orders(rows: Sequence[TableRow], is_mapped: bool, has_ship_dates: bool) -> dict[str, str] | None:
     """None if the column holds something else, as when it numbers a lot's steps or a machine's lots."""
     named = [(row, text) for row in rows if not is_nothing(text := row.cells.get("order", ""))]
     found = {row.name("lot"): text for row, text in reversed(named)}

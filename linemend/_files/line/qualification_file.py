@@ -12,7 +12,7 @@ from linemend._files.line.patterns import fixed_characters, is_any, matching
 from linemend._files.line.schedule_file import ScheduleFile
 from linemend._files.tables.habits import respell
 from linemend._files.tables.lengths import Lengths
-from linemend._files.tables.rows import Row, fill_gaps, records_of, rows_of
+from linemend._files.tables.rows import TableRow, fill_gaps, records_of, rows_of
 from linemend._files.tables.source import Source
 from linemend._files.tables.table import Layout, Table, read_table
 from models.errors import InputError
@@ -168,7 +168,7 @@ class _Reader:
                     return axis, columns
         return "", {}
 
-    def _entries(self, row: Row, key: dict[str, str]) -> Iterator[tuple[dict[str, str], Qualified]]:
+    def _entries(self, row: TableRow, key: dict[str, str]) -> Iterator[tuple[dict[str, str], Qualified]]:
         operation = "" if key["operation"] == ANY_GROUP else key["operation"]
         if self._axis == "machine":
             yield key, {}

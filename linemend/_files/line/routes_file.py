@@ -13,7 +13,7 @@ from linemend._files.line.plain_rows import ALIASES, MARKS, plain_records
 from linemend._files.line.qualification_file import Qualifications
 from linemend._files.line.setups import setups_of
 from linemend._files.line.step_cells import StepCells
-from linemend._files.tables.rows import Row, rows_of
+from linemend._files.tables.rows import TableRow, rows_of
 from linemend._files.tables.source import Source
 from linemend._files.tables.table import Layout, MissingColumns, Table, read_table
 from models.line import Line
@@ -41,7 +41,7 @@ _MOST_SEQ = 1e12
 class _Entry:
     """One row. Its step has no machines yet."""
 
-    row: Row
+    row: TableRow
     group: str
     seq: float | None
     step: RouteStep
@@ -170,7 +170,7 @@ def _is_same_step(above: _Entry, entry: _Entry, earlier: RouteStep, step: RouteS
     return above.seq == entry.seq
 
 
-def _joined(earlier: RouteStep, step: RouteStep, row: Row) -> RouteStep:
+def _joined(earlier: RouteStep, step: RouteStep, row: TableRow) -> RouteStep:
     rates = {rate for rate in (earlier.units_per_hour, step.units_per_hour) if rate}
     if len(rates) > 1:
         row.warn(

@@ -16,7 +16,7 @@ from linemend._files.line.setups import setups_of
 from linemend._files.line.step_cells import StepCells
 from linemend._files.tables.habits import Record
 from linemend._files.tables.lengths import Lengths
-from linemend._files.tables.rows import MAX_MINUTES, Row, rows_of
+from linemend._files.tables.rows import MAX_MINUTES, TableRow, rows_of
 from linemend._files.tables.table import Table
 from linemend._files.tables.whole_times import WholeTimes
 from models.closures import paused_minutes
@@ -88,7 +88,7 @@ def read_schedule_file(
     reader = _StepReader(file, records, line, findings, has_conversions)
     rows: dict[Identity, int] = {}
     family_columns = [name for name in GENEALOGY_FIELDS if name in table.places]
-    sound: list[Row] = []
+    sound: list[TableRow] = []
     lists: dict[int, Qualified] = {}
     for row in rows_of(table, records, line, findings):
         step, qualified = reader.read(row)
@@ -126,7 +126,7 @@ def read_schedule_file(
     return file
 
 
-def _add_orders(file: ScheduleFile, rows: list[Row], line: Line) -> None:
+def _add_orders(file: ScheduleFile, rows: list[TableRow], line: Line) -> None:
     table = file.table
     if not (rows and table.places.keys() & {"ship_date", "order"}):
         return
@@ -139,7 +139,7 @@ def _add_orders(file: ScheduleFile, rows: list[Row], line: Line) -> None:
         file.steps[number] = replace(step, ship_date=dates.get(step.lot), order=(orders or {}).get(step.lot))
 
 
-def _add_visits(file: ScheduleFile, rows: list[Row], line: Line) -> None:
+def _add_visits(file: ScheduleFile, rows: list[TableRow], line: Line) -> None:
     """A schedule of the remaining steps may begin at a second visit. A column that counts rows is unused."""
     if "visit" not in file.table.places:
         return
@@ -178,7 +178,7 @@ def _is_local(cells: dict[str, str], times: TimeReader) -> bool:
     return False
 
 
-def _is_closed_period(step: ScheduledStep, row: Row, line: Line) -> bool:
+def _is_closed_period(step: ScheduledStep, row: TableRow, line: Line) -> bool:
     """Planners book maintenance as a lot."""
     if not _MAINTENANCE.fullmatch(step.lot):
         return False
@@ -222,7 +222,7 @@ class _StepReader:
     def _pass_over_wrong_guesses(self, records: list[Record]) -> None:
         """`Qualified (date)` may be `qualified`, but not if none of its cells can be read as that."""
         table, trial = self._file.table, Findings()
-        readers: dict[str, Callable[[Row], object]] = {
+        readers: dict[str, Callable[[TableRow], object]] = {
             "qualified": self._qualified,
             "weight": self._cells.weight,
             "ready": lambda row: self._time(row, "ready", before=0.0),
@@ -246,10 +246,10 @@ class _StepReader:
                 for _, cells in records:
                     cells.pop(name, None)
 
-    def _qualified(self, row: Row, operation: str = "") -> Qualified:
+    def _qualified(self, row: TableRow, operation: str = "") -> Qualified:
         return row.read("qualified", lambda text: self._lists.read(text, operation), {})
 
-    def read(self, row: Row) -> tuple[ScheduledStep | None, Qualified]:
+    def read(self, row: TableRow) -> tuple[ScheduledStep | None, Qualified]:
         """The step on its planned machine, and the machines that the row lists."""
         row.require(self._required)
         lot, group, recipe = row.name("lot"), row.name("group") or ONE_GROUP, row.cells.get("recipe")
@@ -288,7 +288,7 @@ class _StepReader:
         return step, qualified
 
     def _time(
-        self, row: Row, name: str, after: float | None = None, before: float | None = None
+        self, row: TableRow, name: str, after: float | None = None, before: float | None = None
     ) -> float | None:
         try:
             if self._are_whole and len(row.cells.get(name, "")) > _LONGEST_CLOCK:
@@ -302,7 +302,7 @@ class _StepReader:
             row.note(error)
         return None
 
-    def _finish(self, row: Row, machine: str, start: float, minutes: float | None) -> float | None:
+    def _finish(self, row: TableRow, machine: str, start: float, minutes: float | None) -> float | None:
         if not _has_time(row.cells, "finish"):
             if minutes is None:
                 minutes = row.read("duration", self._duration.read, None)
@@ -317,7 +317,7 @@ class _StepReader:
             row.refuse(f"finish is more than a year after start (lot {lot})")
         return finish
 
-    def _checked_duration(self, row: Row, working: float, span: float) -> float:
+    def _checked_duration(self, row: TableRow, working: float, span: float) -> float:
         """The minutes from start to finish, less breaks. A duration beside a finish only checks them."""
         if "duration" in row.cells:
             with suppress(BadValue):
@@ -333,7 +333,7 @@ class _StepReader:
                     )
         return working
 
-    def _quantity(self, row: Row) -> float | None:
+    def _quantity(self, row: TableRow) -> float | None:
         """No plan needs it, so a bad one stops nothing."""
         if "quantity" not in row.cells:
             return None

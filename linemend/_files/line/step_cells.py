@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from linemend._files.line.pools import read_resources
 from linemend._files.tables.lengths import Lengths
-from linemend._files.tables.rows import Row
+from linemend._files.tables.rows import TableRow
 from linemend._files.tables.table import Table
 from models.line import Line
 from models.parsing.numbers import NumberReader
@@ -31,13 +31,13 @@ class StepCells:
     def lengths(self, name: str) -> Lengths:
         return Lengths(self.numbers, self._table.heading(name), self._line.format.duration_unit)
 
-    def weight(self, row: Row) -> float:
+    def weight(self, row: TableRow) -> float:
         return row.read("weight", self._weight, 1.0)
 
-    def rest(self, row: Row) -> float | None:
+    def rest(self, row: TableRow) -> float | None:
         return row.read("rest_minutes", self._rest.read, None)
 
-    def resources(self, row: Row) -> tuple[str, ...] | None:
+    def resources(self, row: TableRow) -> tuple[str, ...] | None:
         return row.read("resources", self._resources, None)
 
     def pieces(self, text: str) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from linemend._files.findings import Findings
-from linemend._files.recordings.event_files import Batch
+from linemend._files.recordings.event_files import ReadEvents
 from linemend._files.recordings.recording import Reading, RecordingFile
 from models.line import Line
 from models.schedule import Schedule
@@ -51,7 +51,7 @@ def survey_recordings(
     return surveys
 
 
-def _surveyed(file: RecordingFile, survey: RecordingSurvey, findings: Findings) -> Iterator[Batch]:
+def _surveyed(file: RecordingFile, survey: RecordingSurvey, findings: Findings) -> Iterator[ReadEvents]:
     with findings.gathering():
         for batch in file.batches():
             _count(batch.events, survey)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from linemend._files.limits import MAX_LEADING_BAD_RECORDS
-from linemend._files.recordings.event_files import Batch, span_of
+from linemend._files.recordings.event_files import ReadEvents, span_of
 from linemend._files.recordings.rejections import Rejections
 from models.errors import InputError
 from models.line import Line
@@ -31,7 +31,7 @@ class Tally:
         self._only_arrivals = True
         self.rejections = Rejections()
 
-    def counting(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+    def counting(self, batches: Iterator[ReadEvents]) -> Iterator[ReadEvents]:
         for batch in batches:
             self.rejections.add(batch.rejected)
             if not self.is_relevant:
@@ -41,7 +41,7 @@ class Tally:
                     raise InputError(self._past_the_limit(batches))
             yield batch
 
-    def _past_the_limit(self, rest: Iterator[Batch]) -> str:
+    def _past_the_limit(self, rest: Iterator[ReadEvents]) -> str:
         """It reads on for a while, keeping nothing, so that the count and the cause are the file's own."""
         found = "no record is an event of line {line!r}: all {count:,} are bad"
         for batch in rest:

@@ -54,7 +54,7 @@ _BATCH_EVENTS = 2_000
 
 
 @dataclass
-class Batch:
+class ReadEvents:
     events: list[Event] = field(default_factory=list)
     """In the order of their times."""
     rejected: list[Rejected] = field(default_factory=list)
@@ -70,7 +70,7 @@ def span_of(schedule: Schedule | None) -> Span | None:
     return min([schedule.start, *arrivals]), schedule.end
 
 
-def read_batches(path: Path, line: Line, schedule: Schedule | None, notes: FileNotes) -> Iterator[Batch]:
+def read_batches(path: Path, line: Line, schedule: Schedule | None, notes: FileNotes) -> Iterator[ReadEvents]:
     source = Source(path, MAX_RECORDING_BYTES)
     lots = list(schedule.routes) if schedule else []
     start = _JSON_START.match(source.head)
@@ -96,8 +96,8 @@ def read_batches(path: Path, line: Line, schedule: Schedule | None, notes: FileN
     notes.report()
 
 
-def _batch(items: Iterable[Event | Rejected]) -> Batch:
-    batch = Batch()
+def _batch(items: Iterable[Event | Rejected]) -> ReadEvents:
+    batch = ReadEvents()
     for item in items:
         if not isinstance(item, Rejected):
             batch.events.append(item)
@@ -117,7 +117,7 @@ class _JsonFile:
         self._known = telltales([*line.names(), *lots])
         self._count = 0
 
-    def array(self) -> Iterator[Batch]:
+    def array(self) -> Iterator[ReadEvents]:
         data = self._source.whole(MAX_TABLE_BYTES)
         try:
             records = [orjson.dumps(record) for record in orjson.loads(self._in_utf8(data))]
@@ -126,7 +126,7 @@ class _JsonFile:
         else:
             yield _batch(self._decoded(records))
 
-    def lines(self, pieces: Iterable[bytes]) -> Iterator[Batch]:
+    def lines(self, pieces: Iterable[bytes]) -> Iterator[ReadEvents]:
         rest, unbroken = b"", 0
         for piece in pieces:
             lines = (rest + piece).splitlines(keepends=True)
@@ -191,7 +191,7 @@ def _note_layout(table: Table, notes: FileNotes) -> None:
         notes.require_downtimes_alone(table.where(table.header_row), unused)
 
 
-def _table_batches(table: Table, reader: RecordReader) -> Iterator[Batch]:
+def _table_batches(table: Table, reader: RecordReader) -> Iterator[ReadEvents]:
     rejected = [Rejected(fault, table.where(number), text) for number, fault, text in table.broken]
     headers = {field: table.heading(field) for field in table.places}
     rows: list[list[Event]] = []
@@ -210,7 +210,7 @@ def _table_batches(table: Table, reader: RecordReader) -> Iterator[Batch]:
     newest = max(map(_start_of, rows), default=0.0)
     yield replace(_batch([*rejected, *events[:_BATCH_EVENTS]]), newest=newest)
     for start in range(_BATCH_EVENTS, len(events), _BATCH_EVENTS):
-        yield Batch(events[start : start + _BATCH_EVENTS], newest=newest)
+        yield ReadEvents(events[start : start + _BATCH_EVENTS], newest=newest)
 
 
 def _oldest_first(rows: list[list[Event]]) -> Iterator[Event]:

@@ -14,7 +14,7 @@ import orjson
 from linemend._files.findings import Findings
 from linemend._files.output.writing import replacing
 from linemend._files.recordings.coverage import Tally
-from linemend._files.recordings.event_files import Batch, read_batches
+from linemend._files.recordings.event_files import ReadEvents, read_batches
 from linemend._files.recordings.file_notes import FileNotes
 from linemend._files.recordings.foresight import Foresight
 from linemend._files.recordings.misreadings import Plausibility
@@ -54,10 +54,10 @@ class RecordingFile:
         self.tally = Tally(path, line, schedule)
         self._read = partial(read_batches, path, line, schedule, self.notes)
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[ReadEvents]:
         return self.tally.counting(self._stamped(self._read()))
 
-    def _stamped(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+    def _stamped(self, batches: Iterator[ReadEvents]) -> Iterator[ReadEvents]:
         """Of two exports, the one with the newer rows is the later, or else the one that is given later."""
         newest = 0.0
         for batch in batches:
@@ -92,10 +92,10 @@ class Reading:
         name = str(paths[0]) if len(paths) == 1 else "the recordings"
         self._plausibility = Plausibility(name, line, schedule if trust_schedule else None, most_searched)
 
-    def once_relevant(self) -> Iterator[Batch]:
+    def once_relevant(self) -> Iterator[ReadEvents]:
         """Every file's batches, held back until one file is known to be of use."""
         tallies = [file.tally for file in self.files]
-        held: list[Batch] = []
+        held: list[ReadEvents] = []
         count = 0
         for batch in heapq.merge(*(file.batches() for file in self.files), key=_middle_time):
             held.append(batch)
@@ -110,7 +110,7 @@ class Reading:
             self._warn(complaint)
         yield from held
 
-    def in_order(self, streams: Sequence[Iterable[Batch]]) -> Iterator[Event | Rejected]:
+    def in_order(self, streams: Sequence[Iterable[ReadEvents]]) -> Iterator[Event | Rejected]:
         """The warnings come before the last events, as a replay of part of the time does not read on."""
         waiting: list[Event] = []
         released = 0.0
@@ -156,6 +156,6 @@ def packed_if_named(path: str | Path, file: BinaryIO) -> AbstractContextManager[
     return gzip.GzipFile(path, "wb", 6, file) if str(path).lower().endswith(".gz") else nullcontext(file)
 
 
-def _middle_time(batch: Batch) -> float:
+def _middle_time(batch: ReadEvents) -> float:
     """Files take turns by this, which one event stamped far ahead cannot move."""
     return batch.events[len(batch.events) // 2].time if batch.events else 0.0

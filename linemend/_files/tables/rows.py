@@ -23,7 +23,7 @@ _Names = Callable[[str], Callable[[str], str]]
 _NAME_IT = "correct it, or add it to line.toml"
 
 
-class Row:
+class TableRow:
     def __init__(self, table: Table, record: Record, line: Line, findings: Findings, names: _Names) -> None:
         self._names = names
         self.number, self.cells = record
@@ -105,6 +105,6 @@ def fill_gaps(table: Table, records: list[Record], fields: Iterable[str], findin
     return set(filled)
 
 
-def rows_of(table: Table, records: list[Record], line: Line, findings: Findings) -> Iterator[Row]:
+def rows_of(table: Table, records: list[Record], line: Line, findings: Findings) -> Iterator[TableRow]:
     names: _Names = cache(lambda kind: cache(partial(line.mapping.name, kind)))
-    return (Row(table, record, line, findings, names) for record in records)
+    return (TableRow(table, record, line, findings, names) for record in records)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundTopic:
     """What a cluster shows of a topic."""
 
     partitions: int = 0
@@ -43,16 +43,16 @@ class WorkerTopics:
     """All that the worker reads."""
 
 
-def look_up(admin: KafkaAdminClient, names: Iterable[str]) -> dict[str, Found]:
+def look_up(admin: KafkaAdminClient, names: Iterable[str]) -> dict[str, FoundTopic]:
     """By name, since a list of all topics leaves out those that an ACL hides."""
     found = {}
     for topic in admin.describe_topics(list(names)):
         error = errors.for_code(topic["error_code"])
         if error is errors.TopicAuthorizationFailedError:
-            found[topic["name"]] = Found(problem="this login is not authorized to see it")
+            found[topic["name"]] = FoundTopic(problem="this login is not authorized to see it")
         else:
             rights = frozenset(topic.get("authorized_operations") or ()) or None
-            found[topic["name"]] = Found(len(topic["partitions"]), rights)
+            found[topic["name"]] = FoundTopic(len(topic["partitions"]), rights)
     return found
 
 
@@ -107,7 +107,7 @@ def refuse(problems: Mapping[str, str | None]) -> None:
 
 def _create(
     admin: KafkaAdminClient, settings: KafkaSettings, topics: Sequence[Topic], partitions: int
-) -> dict[str, Found]:
+) -> dict[str, FoundTopic]:
     found = look_up(admin, (topic.name for topic in topics))
     shape = {"num_partitions": partitions, "replication_factor": settings.replication or -1}
     missing = {
@@ -132,12 +132,12 @@ def _create(
                 log.warning("topic setting left to the cluster", extra={"topic": name, "cause": cause})
                 configs[name] = fewer
             else:
-                found[name] = Found(problem=f"missing, and Kafka refused to create it ({cause})")
+                found[name] = FoundTopic(problem=f"missing, and Kafka refused to create it ({cause})")
     if made:
         admin.wait_for_topics(made, timeout_ms=60_000)
         # The broker that is asked next may not have heard of them yet.
         found |= {
-            name: each if each.partitions else Found(partitions)
+            name: each if each.partitions else FoundTopic(partitions)
             for name, each in look_up(admin, made).items()
         }
     return found

@@ -68,7 +68,7 @@ class _Partition:
             self.cause, self.given_up = None, False
 
 
-class Sight:
+class InputWatch:
     def __init__(
         self,
         consumer: GuardedConsumer,

@@ -16,7 +16,7 @@ from models.telemetry.events import Rejected, Tick
 from streams.kafka import line_log
 from streams.kafka.context import Context
 from streams.kafka.guards.consumer import Batch, GuardedConsumer, Span
-from streams.kafka.intake.blindness import Sight
+from streams.kafka.intake.blindness import InputWatch
 from streams.kafka.intake.formats import RecordDecoder, source_of
 from streams.kafka.intake.registry import RegistryDown
 from streams.kafka.intake.reorder import LINGER_SECONDS, MANY_HELD, MOST_HELD, Received, Reorderer, Source
@@ -40,7 +40,7 @@ class Intake:
         start = min(context.setup.start_from.values(), default=-inf) * 60_000
         self._history = {tp: start if span.committed is None else -inf for tp, span in spans.items()}
         """A bad record has no time of its own, so --start-from goes by its Kafka timestamp."""
-        self.sight = Sight(
+        self.sight = InputWatch(
             consumer, self._names, self._read_to, context.observer, context.setup.max_transaction_seconds
         )
         self._stamps: dict[Source, int] = {}

@@ -39,7 +39,7 @@ _ToJson = Callable[[bytes], bytes]
 log = logging.getLogger(__name__)
 
 
-class Record(Protocol):
+class KafkaRecord(Protocol):
     @property
     def key(self) -> bytes | None: ...
 
@@ -81,7 +81,7 @@ class RecordDecoder:
         self._keys_put_off: dict[SchemaId | None, float] = {}
         """Until when a key's schema is not asked for. None stands for all that may be numbers."""
 
-    def schemas_to_learn(self, records: Iterable[Record]) -> set[Wanted]:
+    def schemas_to_learn(self, records: Iterable[KafkaRecord]) -> set[Wanted]:
         if self._registry is None:
             return set()
         if len(self._schemas) + len(self._unknown) + len(self._keys_put_off) > _MOST_SCHEMAS:
@@ -105,7 +105,7 @@ class RecordDecoder:
             if each.for_key and not self._is_put_off(each):
                 self._ask_for_key(each)
 
-    def decode(self, record: Record, source: str, topic: str) -> list[Event | Rejected]:
+    def decode(self, record: KafkaRecord, source: str, topic: str) -> list[Event | Rejected]:
         """`topic` is our name for it."""
         value = record.value
         if value is not None and (frame := _frame(value, record, _VALUE_HEADER)):
@@ -159,7 +159,7 @@ class RecordDecoder:
             raise BadValue(to_json or f"unknown schema id {frame.schema_id}: the registry does not have it")
         return to_json(frame.body)
 
-    def _plain_key(self, record: Record) -> bytes | None:
+    def _plain_key(self, record: KafkaRecord) -> bytes | None:
         """Text, which may name the line, or a JSON object, which names a row."""
         if not (frame := _frame(record.key, record, _KEY_HEADER)):
             return record.key
@@ -175,7 +175,7 @@ def source_of(record: Any) -> str:
     return f"{record.topic}[{record.partition}]@{record.offset}"
 
 
-def _frame(data: bytes | None, record: Record, header: str) -> _Frame | None:
+def _frame(data: bytes | None, record: KafkaRecord, header: str) -> _Frame | None:
     """The schema's id is in a header, or else in front of the data. None for data with neither."""
     if data is None:
         return None

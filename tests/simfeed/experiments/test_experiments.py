@@ -7,9 +7,9 @@ from simfeed.experiments import untidy
 from simfeed.experiments.hindsight import least_delay
 from simfeed.experiments.intervals import mean_interval, share_interval
 from simfeed.experiments.plots import draw_plots
-from simfeed.experiments.pool import Pool
+from simfeed.experiments.pool import Processes
 from simfeed.experiments.proof import Doom
-from simfeed.experiments.scores import Score, summarise
+from simfeed.experiments.scores import StrategyScore, summarise
 from simfeed.experiments.single_failures import (
     WINDOW_MINUTES,
     assembly,
@@ -22,13 +22,13 @@ from simfeed.experiments.single_failures import (
 from simfeed.floor.failures import Failure
 from simfeed.instructions import Instructions
 from simfeed.loop import Scenario, simulate
-from simfeed.outcomes import BrokenWindow
+from simfeed.outcomes import LateStart
 from tests.simfeed.small import LINE, T0, schedule_of, step
 
 
 def score(delay_minutes, *lots_lost):
-    broken = tuple(BrokenWindow(lot, "W", 0, 1) for lot in lots_lost)
-    return Score(delay_minutes, delay_minutes, 0, broken, Instructions(0, 0, 0))
+    broken = tuple(LateStart(lot, "W", 0, 1) for lot in lots_lost)
+    return StrategyScore(delay_minutes, delay_minutes, 0, broken, Instructions(0, 0, 0))
 
 
 def test_intervals_match_textbook_values():
@@ -80,8 +80,8 @@ def test_more_cases_begin_with_the_same_failures():
 def test_results_do_not_depend_on_the_number_of_processes():
     progress = []
     controller = partial(agents.embedded, threads=1)
-    alone = delay(1, 0, controller, Pool(1))
-    assert delay(1, 0, controller, Pool(2, lambda *count: progress.append(count))) == alone
+    alone = delay(1, 0, controller, Processes(1))
+    assert delay(1, 0, controller, Processes(2, lambda *count: progress.append(count))) == alone
     assert progress == [(1, 2), (2, 2)]
 
 
@@ -98,7 +98,7 @@ class NoPlans:
 
 def test_plans_that_never_come_save_nothing_on_any_line_or_floor(monkeypatch):
     monkeypatch.setattr(untidy, "DAYS", 0.5)
-    report = untidy.untidy(1, 0, NoPlans, Pool(1))
+    report = untidy.untidy(1, 0, NoPlans, Processes(1))
     rows = {row[0]: row[1:] for row in map(untidy.table_row, report["settings"])}
     assert list(rows) == [f"{line}, {floor}" for line in ("paper", "assembly") for floor in untidy.FLOORS]
     assert all(
@@ -109,7 +109,7 @@ def test_plans_that_never_come_save_nothing_on_any_line_or_floor(monkeypatch):
 
 
 def test_a_lot_that_a_plan_could_have_saved_is_never_called_unavoidable():
-    report = assembly(1, 0, NoPlans, Pool(1))
+    report = assembly(1, 0, NoPlans, Processes(1))
     assert report["strategies"]["linemend"]["lots_lost"] == report["strategies"]["wait"]["lots_lost"] > 0
     assert {case["verdict"] for case in report["lost_cases"]} == {"avoidable"}  # the dispatch rule saves them
 

@@ -6,14 +6,16 @@ from math import inf
 import pytest
 
 from models.telemetry.events import LotMove
-from simfeed.floor import Floor, Habits
+from simfeed.floor import Floor, OperatorHabits
 from simfeed.floor.failures import Failure
 from simfeed.floor.gateway import Gateway, GatewayFaults
 from simfeed.instructions import Instructions, count_instructions
 from simfeed.loop import Scenario, simulate
 from tests.simfeed.small import LINE, T0, moves, plan, schedule_of, step
 
-PROMPT = Habits(reaction_minutes=0, early_minutes=0, pass_over_share=0, carry_off_share=0, hold_share=0)
+PROMPT = OperatorHabits(
+    reaction_minutes=0, early_minutes=0, pass_over_share=0, carry_off_share=0, hold_share=0
+)
 TWO_LOTS = schedule_of(step("X", "A", 0, also="B"), step("Y", "A", 30, ready=0, also="B"))
 A_MOVE_A_MINUTE = [LotMove("small", T0 + minute, f"L{minute}", "O1", "start") for minute in range(4320)]
 

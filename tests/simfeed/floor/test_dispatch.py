@@ -6,7 +6,7 @@ from math import inf
 import pytest
 
 from models.recovery.problem import Resource
-from simfeed.floor import Bias, Floor, Habits
+from simfeed.floor import Bias, Floor, OperatorHabits
 from simfeed.floor.failures import Failure, FailureRates, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.loop import Scenario, simulate
@@ -68,7 +68,9 @@ def test_an_oven_waits_for_a_lot_that_is_nearly_there():
 def test_on_an_untidy_line_it_is_far_better_than_keeping_to_the_schedule():
     line, schedule = ASSEMBLY
     failures = random_failures(line, schedule.start, schedule.end, 1, FailureRates(long_every_minutes=9000))
-    scenario = Scenario(line, schedule, failures, schedule.start, noise=0.1, habits=Habits(), bias=Bias())
+    scenario = Scenario(
+        line, schedule, failures, schedule.start, noise=0.1, habits=OperatorHabits(), bias=Bias()
+    )
     rule, waiting = (simulate(scenario, dispatching=each).outcome for each in (True, False))
     assert rule.delay_minutes() < 0.6 * waiting.delay_minutes()
     assert len(rule.broken_windows) < len(waiting.broken_windows)
@@ -82,7 +84,7 @@ def test_a_slow_machine_stays_slow():
 
 def test_a_lot_starts_early_unless_that_opens_a_window():
     schedule = schedule_of(step("X", "A", 100, ready=0), step("X", "C", 150), step("Y", "B", 100, ready=0))
-    prompt = Habits(reaction_minutes=0, hold_share=0)
+    prompt = OperatorHabits(reaction_minutes=0, hold_share=0)
     ran = starts(schedule, dispatching=False, habits=prompt, start=T0)
     assert ran == [("Y", "B", 40), ("X", "A", 100), ("X", "C", 140)]
 

@@ -11,7 +11,7 @@ import pytest
 from models.closures import Closure
 from models.schedule import Schedule
 from models.telemetry.events import LotMove, PlannedDown
-from simfeed.floor import Floor, Habits
+from simfeed.floor import Floor, OperatorHabits
 from simfeed.floor.failures import Failure, FailureRates, random_failures
 from simfeed.lines.assembly import AssemblySettings, generate_assembly
 from simfeed.loop import Scenario, simulate
@@ -135,7 +135,7 @@ def test_visits_and_operations_that_events_leave_out_follow_from_each_lots_progr
     assert measure(line, schedule, bare + bare) == measure(line, schedule, events)
 
 
-@pytest.mark.parametrize("habits", [None, Habits()])
+@pytest.mark.parametrize("habits", [None, OperatorHabits()])
 @pytest.mark.parametrize("seed", range(3))
 def test_senseless_plans_neither_deadlock_nor_break_a_rule_of_the_line(seed, habits):
     line, schedule = ASSEMBLY

@@ -6,7 +6,7 @@ from models.recovery.line import pools
 from models.recovery.line.kernels.records import PLACE, Floats, Indices, Network
 from models.recovery.line.orders import Arrangement
 from models.recovery.line.shop import lists
-from models.recovery.line.shop.lists import Desk, Shop
+from models.recovery.line.shop.lists import Desk, JobShop
 
 _MOST_STEPS, _MOST_LOTS = 1_000, 120
 """Beyond these, to time only what a move changes is quicker than to time the list."""
@@ -29,7 +29,7 @@ def is_job_shop(net: Network) -> bool:
     )
 
 
-def build_shop(net: Network) -> Shop:
+def build_shop(net: Network) -> JobShop:
     count = int(net.run["steps"][0])
     clocks: list[float] = net.steps["free"][count + 1 :].tolist()
     steps, uses = np.zeros(count + 1, lists.STEP), []
@@ -67,10 +67,10 @@ def build_shop(net: Network) -> Shop:
     table = np.array(links, lists.LINK)
     table["clock"][uses] += len(clocks)
     units = net.units["free"][: net.uses["count"][net.uses["step"] == 0].sum()]
-    return Shop(steps, table, np.array(promises, lists.PROMISE), np.append(clocks, units), len(clocks))
+    return JobShop(steps, table, np.array(promises, lists.PROMISE), np.append(clocks, units), len(clocks))
 
 
-def new_desk(shop: Shop, seed: int) -> Desk:
+def new_desk(shop: JobShop, seed: int) -> Desk:
     count, clocks = len(shop.steps) - 1, len(shop.first_clocks)
     return Desk(
         order=np.zeros(count, np.uint32),

@@ -12,7 +12,7 @@ from models.recovery.jit import entry, inlined, inner, int64, uint32
 from models.recovery.line.kernels.records import YES, Indices
 from models.recovery.line.shop.lists import (
     Desk,
-    Shop,
+    JobShop,
     cost_of,
     draw,
     fill_gaps,
@@ -39,7 +39,7 @@ def _copy(source: Indices, target: Indices, first: int, end: int) -> None:
 
 
 @inner
-def _survey(shop: Shop, desk: Desk, sorts: bool, least: float) -> tuple[float, float]:
+def _survey(shop: JobShop, desk: Desk, sorts: bool, least: float) -> tuple[float, float]:
     """Time the list, and keep it if it beats `least`. Gives its cost, and the sum of `desk.chances`.
 
     A step's chance of being looked at is its price, if it is late and has waited.
@@ -59,7 +59,7 @@ def _survey(shop: Shop, desk: Desk, sorts: bool, least: float) -> tuple[float, f
 
 
 @inlined
-def _any_late_step(shop: Shop, desk: Desk, total: float) -> int:
+def _any_late_step(shop: JobShop, desk: Desk, total: float) -> int:
     chance, chosen = draw(desk) * total, 0
     for bound in desk.chances:
         chosen += bound <= chance
@@ -67,7 +67,7 @@ def _any_late_step(shop: Shop, desk: Desk, total: float) -> int:
 
 
 @inlined
-def _any_pair(shop: Shop, desk: Desk, total: float) -> tuple[int, int]:
+def _any_pair(shop: JobShop, desk: Desk, total: float) -> tuple[int, int]:
     """The places of a step that holds another up, and of that other."""
     traces = desk.traces
     late = traces[_any_late_step(shop, desk, total)]
@@ -81,7 +81,7 @@ def _any_pair(shop: Shop, desk: Desk, total: float) -> tuple[int, int]:
 
 
 @entry
-def anneal(shop: Shop, desk: Desk, hot: float, cold: float, moves: int) -> tuple[float, bool, int]:
+def anneal(shop: JobShop, desk: Desk, hot: float, cold: float, moves: int) -> tuple[float, bool, int]:
     """For a shop with pools, where many moves change nothing that the cost shows."""
     least, total, move = np.inf, 1.0, 0
     while move < moves and total:
@@ -102,12 +102,12 @@ def anneal(shop: Shop, desk: Desk, hot: float, cold: float, moves: int) -> tuple
 
 
 @inlined
-def _tabu_place(shop: Shop, desk: Desk, step: int, other: int) -> int:
+def _tabu_place(shop: JobShop, desk: Desk, step: int, other: int) -> int:
     return uint32(step * len(desk.clocks) + shop.steps[other].lot)
 
 
 @inlined
-def _best_swap(shop: Shop, desk: Desk, cost: float, total: float, turn: int) -> int:
+def _best_swap(shop: JobShop, desk: Desk, cost: float, total: float, turn: int) -> int:
     """The step that had best pass its blocker, or the first that gains. 0 if all are tabu."""
     traces, least, best = desk.traces, np.inf, uint32(0)
     for _ in range(_PATHS):
@@ -130,7 +130,7 @@ def _best_swap(shop: Shop, desk: Desk, cost: float, total: float, turn: int) -> 
 
 
 @entry
-def descend(shop: Shop, desk: Desk, patience: int) -> tuple[float, bool, int]:
+def descend(shop: JobShop, desk: Desk, patience: int) -> tuple[float, bool, int]:
     """A tabu search, for a shop with no pools. It ends after so many turns with no gain."""
     for place in range(len(desk.tabu)):
         desk.tabu[place] = 0

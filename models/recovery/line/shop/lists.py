@@ -35,7 +35,7 @@ _SQUEEZE = 0.6
 """A step takes a gap that is this share of its length, and pushes what follows."""
 
 
-class Shop(NamedTuple):
+class JobShop(NamedTuple):
     steps: Records
     links: Records
     promises: Records
@@ -81,7 +81,7 @@ def _sooner(one: float, other: float) -> float:
 
 
 @inlined
-def cost_of(shop: Shop, clocks: Floats) -> float:
+def cost_of(shop: JobShop, clocks: Floats) -> float:
     cost = 0.0
     for promise in shop.promises:
         cost += promise.price * _later(clocks[promise.clock] - promise.time, 0.0)
@@ -89,7 +89,7 @@ def cost_of(shop: Shop, clocks: Floats) -> float:
 
 
 @inlined
-def time_trial(shop: Shop, desk: Desk, changed: int) -> None:
+def time_trial(shop: JobShop, desk: Desk, changed: int) -> None:
     """Leave the clocks as they are at the end of the list, which has changed from this place on."""
     clocks, size = desk.clocks, uint32(len(desk.clocks))
     noted = uint32(changed // STRIDE * size)
@@ -117,7 +117,7 @@ def time_trial(shop: Shop, desk: Desk, changed: int) -> None:
 
 
 @inner
-def time_all(shop: Shop, desk: Desk) -> None:
+def time_all(shop: JobShop, desk: Desk) -> None:
     """Time the whole list, and note its clocks and critical paths."""
     clocks, writers, traces, size = desk.clocks, desk.writers, desk.traces, len(desk.clocks)
     for clock in range(size):
@@ -173,7 +173,7 @@ def sort_by_start(desk: Desk) -> bool:
 
 
 @inlined
-def pass_step(shop: Shop, desk: Desk, source: int, target: int) -> bool:
+def pass_step(shop: JobShop, desk: Desk, source: int, target: int) -> bool:
     """The step at one place passes the one at another, and takes along all that is tied to it.
 
     False if that is the other step too.
@@ -208,7 +208,7 @@ def pass_step(shop: Shop, desk: Desk, source: int, target: int) -> bool:
 
 
 @inner
-def fill_gaps(shop: Shop, desk: Desk) -> None:
+def fill_gaps(shop: JobShop, desk: Desk) -> None:
     """Each step in turn takes the first gap on its machine. `writers` and `blocker` chain its steps."""
     clocks, firsts, traces = desk.clocks, desk.writers, desk.traces
     for clock in range(len(clocks)):
