@@ -65,6 +65,8 @@ def end_incident_if_over(live: LiveLine) -> None:
 
 def _is_drowned(state: LineState, incident: Incident) -> bool:
     """For a horizon or more since the last repair, runs have missed their means by more than it cost."""
+    if incident.cause == "failure" and not incident.lost_minutes:  # it was only an `up` that got lost
+        return state.head.durations.noise > 0
     since = state.clock - max(incident.repaired_at, incident.opened)
     if since < state.line.horizon_minutes:
         return False

@@ -10,9 +10,10 @@ from models.times import EPSILON
 
 
 def note_stalls(live: LiveLine) -> None:
-    """Call it as a revision begins. A floor that keeps its times, or ignores plans, has none."""
+    """Call it as a revision begins. Only a floor that follows plans and has lost a `start` has any."""
     state, head, stalls = live.state, live.state.head, {}
-    if head.off_master and head.durations.noise and not (Policy(state).is_shunned or state.line.watch_only):
+    follows = head.off_master and not (Policy(state).is_shunned or state.line.watch_only)
+    if follows and head.durations.noise and "lost-start" in head.inferences:
         live.refresh()
         for name, queue in live.projection.queues.items():
             machine = state.machines[name]

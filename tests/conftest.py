@@ -1,3 +1,4 @@
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -9,6 +10,8 @@ from linemend._cli.root import root
 from tests.rig import LINEMEND, Rig, real_broker
 
 pytest.register_assert_rewrite("tests.streams.kafka.faults")
+# A run in the background ignores Ctrl-C, and so would the programs to which tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

@@ -60,6 +60,7 @@ def test_a_noisy_floor_is_replanned_once_a_small_delay_has_spread_over_many_step
 
 def test_a_step_whose_start_never_comes_does_not_keep_the_next_one_waiting_for_ever():
     shift = noisy(("X", "A1", 0, 100), ("Y", "A1", 100, 200, {"ready": 0}), settle_minutes=0)
+    shift.state.note_inference("lost-start", "N-150", "O1")
     shift.play(move(0, "X", "arrive"), move(0, "Y", "arrive"))
     for time in range(1, 130, 20):  # each new estimate brings a revision
         plan = shift.play(down(time, "A2", 1000 + time))[0]

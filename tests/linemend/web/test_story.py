@@ -70,10 +70,12 @@ def check_agreement(site, tab, line_id):
             for n in (2, 3)
         ]
         waiting, planned = (sum(column) for column in table)
-        assert figure("min,", verdict) == pytest.approx(planned, abs=len(table[0]))
-        assert figure("min (?:if we wait|with no changes)", verdict) == pytest.approx(
-            waiting, abs=len(table[0])
-        )
+        # After a later revision, the headline keeps the comparison that was made at the failure.
+        later = "it was" in verdict
+        assert figure(r"min\." if later else "min,", verdict) == pytest.approx(planned, abs=len(table[0]))
+        headline = figure("min (?:if we wait|with no changes)", verdict)
+        kept = figure("min in revision", tab.locator("#shift").text_content()) if later else waiting
+        assert headline == pytest.approx(kept, abs=len(table[0]))
     return changes
 
 

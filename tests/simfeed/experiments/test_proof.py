@@ -9,6 +9,7 @@ import pytest
 from models.closures import Closure
 from models.line import Line, Operation, Window
 from models.schedule import ScheduledStep
+from models.telemetry.events import LotMove
 from simfeed.experiments.proof import doomed_lots
 from simfeed.floor import Floor
 from simfeed.floor.failures import Failure
@@ -36,10 +37,15 @@ def random_schedule(random):
 def fewest_lost_on_the_floor(schedule):
     """C is back after every deadline, so only the order on D is open."""
     lost = []
+    opened = [
+        LotMove(LINE.id, first.finish, lot, "O1", "finish", first.machine)
+        for lot, (first, _) in schedule.routes.items()
+    ]
+    opened.sort(key=lambda event: event.time)
     for order in permutations(schedule.routes):
         floor = Floor(LINE, schedule, [FAILURE], start=FAILURE.start)
         floor.obey(plan(*((lot, "D", place) for place, lot in enumerate(order)), operation="O2"))
-        lost.append(len(measure(LINE, schedule, floor.run_until(inf)).broken_windows))
+        lost.append(len(measure(LINE, schedule, [*opened, *floor.run_until(inf)]).broken_windows))
     return min(lost)
 
 

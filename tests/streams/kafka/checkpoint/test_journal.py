@@ -70,7 +70,8 @@ def test_after_a_failed_checkpoint_the_last_one_commits_no_offset():
 
     async def fail_and_close():
         consumer = SimpleNamespace(epoch=0, commit_durable=commit_durable)
-        context = Context(SimpleNamespace(kafka=SETTINGS, start_from={}), 1, Changelogs(), Observer())
+        setup = SimpleNamespace(kafka=SETTINGS, start_from={}, max_transaction_seconds=120)
+        context = Context(setup, 1, Changelogs(), Observer())
         session = Session(context, consumer, SimpleNamespace(save=save), None, {log: Span(0, 0, 0)})
         due = iter([True, False])
         session.runners["line"] = SimpleNamespace(

@@ -51,7 +51,7 @@ def test_foreign_variables_a_compacted_dead_letter_topic_and_topics_deleted_unde
     create(rig, letters := f"{rig.settings.prefix}letters", cleanup_policy="compact")
     rig.producer.send(rig.settings.topic("lot-move"), b"no key, and no JSON")
     row = {**events[0].to_message(), "machine": "A1"}
-    rig.send([row | {"lot": "VOID", "void": True}, row | {"state": "up"}, *events])  # no event, and two
+    rig.send([row | {"lot": "VOID", "void": True}, row | {"state": "up"}, *events])  # a withdrawal, and two
     foreign = {
         "APP_VERSION": "1.4.2",
         "BROKER_URL": f"amqp://{dead_address}",
@@ -60,7 +60,7 @@ def test_foreign_variables_a_compacted_dead_letter_topic_and_topics_deleted_unde
     worker = rig.start_worker(folder, "--topic", f"dead-letter={letters}", env=foreign)
     rig.wait_until_idle()
     assert [b"lot-move[" in letter.key for letter in rig.records(letters)] == [True]
-    assert rig.read("recovery-plan") and worker.metric("events_total") == len(events) + 2
+    assert rig.read("recovery-plan") and worker.metric("events_total") == len(events) + 3
 
     gone = [rig.settings.changelog("machines"), rig.settings.topic("line-log")]
     rig.admin.delete_topics(gone)
