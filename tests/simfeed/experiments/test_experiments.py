@@ -65,7 +65,7 @@ def test_a_lost_case_gets_a_verdict_only_with_evidence(move, doomed, verdict):
 
 def test_waiting_breaks_about_as_many_windows_as_in_the_paper():
     line, schedule = line_of(0)
-    failures = [failure for minutes in WINDOW_MINUTES for failure in window_failures(0, minutes, 20)]
+    failures = [failure for minutes in WINDOW_MINUTES for failure in window_failures(0, minutes, 40)]
     trials = [simulate(Scenario(line, schedule, [failure], failure.start)) for failure in failures]
     assert 0.15 < sum(bool(trial.outcome.broken_windows) for trial in trials) / len(trials) < 0.3
 
