@@ -18,7 +18,7 @@ demo: install
 test: lint
 	sh .ci/install-tools
 	$(BIN)/python $(COMPILE)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 quick: .venv/.test
 	$(BIN)/python $(COMPILE)

@@ -20,7 +20,11 @@ _SLOW_PATHS = (  # they compile the solver anew, or simulate many shifts
     "tests/agents/test_properties.py",
     "tests/linemend/test_demo.py",
     "tests/linemend/test_experiment.py",
+    "tests/linemend/test_generate.py",
+    "tests/linemend/test_solve.py",
+    "tests/linemend/test_what_if.py",
     "tests/models/recovery/test_compilation.py",
+    "tests/simfeed/test_loop.py",
     "tests/simfeed/experiments/",
 )
 
