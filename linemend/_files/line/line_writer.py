@@ -11,9 +11,13 @@ from models.closures import DAYS, Closure
 from models.line import Line, Operation, Window
 from models.recovery.problem import Resource
 
+_RECENT_RULES = ("notice_minutes", "watch_only", "ship_weight", "overlaps")
+"""They are left out at their defaults, so that a worker that is not yet upgraded can read the folder."""
+
 
 def line_text(line: Line) -> str:
     rules = {key: getattr(line, key) for key in RULES}
+    rules |= {key: None for key in _RECENT_RULES if rules[key] == getattr(Line, key)}
     sections = [
         settings_text({"id": line.id, "timezone": line.timezone} | rules),
         *map(operation_text, line.operations),
