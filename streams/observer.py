@@ -1,15 +1,14 @@
 """How metrics and the control-room page see a runner, whichever one it is."""
 
 from collections.abc import Awaitable, Callable
-from typing import Literal, Protocol
+from typing import Protocol
 
 from models.live.planning.requests import Answer
 from models.live.state import LineState
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.messages import RecoveryPlan
+from models.recovery.plan import MipOutcome
 from models.telemetry.events import LineCommand, LotMove
-
-MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
 
 class Observer:

@@ -23,7 +23,7 @@ _MARGIN_NOISES = 2.0
 _MARGIN_PRICE = 2.5  # a hold delays a step or two
 
 UPSETS = ("failure", "schedule", "estimate", "overrun", "early-return", "planned-down")
-"""These causes change much at one operation, so they are planned there first, and far ahead."""
+"""These causes change much at one operation, so they are planned there first."""
 DRIFT = ("drift", "window-risk")
 """These come from the floor's own scatter."""
 
@@ -84,7 +84,7 @@ class Policy:
         head.fruitless = 0 if published else min(head.fruitless + 1, _MOST_FRUITLESS)
 
     def note_move(self, followed: bool) -> None:
-        """A step has started that a plan had taken off its machine, or that has left its plan's."""
+        """A step has started that a plan had taken off its machine."""
         ignored = self._head.ignored + (-1 if followed else 1)
         self._head.ignored = min(max(ignored, 0), _MOVES_A_DOUBLING * _MOST_IGNORED)
 

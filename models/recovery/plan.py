@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
+MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
+
 
 @dataclass(frozen=True, slots=True)
 class Assignment:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
-from typing import Literal, overload
+from typing import overload
 
 from models.collector import without_collection
 from models.errors import InputError
@@ -15,7 +15,7 @@ from models.recovery.line.mip.improve import improve_with_mip
 from models.recovery.one_step import as_line, as_line_plan, as_operation_plan, fits_one_operation
 from models.recovery.operation import solve as operation
 from models.recovery.options import STRATEGIES, SolveOptions
-from models.recovery.plan import LinePlan, Plan, better_of, rank
+from models.recovery.plan import LinePlan, MipOutcome, Plan, better_of, rank
 from models.recovery.problem import LineProblem, Problem
 from models.recovery.validation import validate_line, validate_problem
 
@@ -30,7 +30,6 @@ __all__ = [
     "warm_up",
 ]
 
-MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
 _DEFAULTS = SolveOptions()
 

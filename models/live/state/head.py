@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from models.durations import Durations
 from models.live.state.machines import MachineReport
 from models.live.state.watch import Watch
+from models.recovery.plan import MipOutcome
 from models.recovery.problem import Slot
 from models.telemetry.events import LineCommand, LotMove, MachineState, PlannedDown, Tick, Withdrawal
 
@@ -48,7 +49,7 @@ class Proposal:
     slots: dict[str, Slot] = field(default_factory=dict)
     """In place of `steps`, from a release that planned one operation at a time."""
     found_by: str = "search"
-    outcome: Literal["improved", "no-gain", "skipped", "failed"] = "skipped"
+    outcome: MipOutcome = "skipped"
     """Of the MIP at `operation`."""
     bound: float | None = None
     """The least weighted delay of the steps that were waiting there."""

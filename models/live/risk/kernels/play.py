@@ -68,7 +68,7 @@ class Shop(NamedTuple):
 
 
 class Luck(NamedTuple):
-    """A row for each future."""
+    """A row for each future or, while one is played, that row alone."""
 
     pace: Array
     stopped: Array
@@ -101,22 +101,10 @@ class Scratch(NamedTuple):
     taken: Array
 
 
-class _Future(NamedTuple):
-    pace: Array
-    stopped: Array
-    held: Array
-    ready: Array
-    loose: Array
-    jumps: Array
-    free: Array
-    start: Array
-    finish: Array
-
-
 @entry
 def play(shop: Shop, luck: Luck, work: Scratch) -> None:
     for row in range(len(luck.pace)):
-        future = _Future(
+        future = Luck(
             luck.pace[row],
             luck.stopped[row],
             luck.held[row],
@@ -139,7 +127,7 @@ def play(shop: Shop, luck: Luck, work: Scratch) -> None:
 
 
 @inlined
-def _reset(shop: Shop, future: _Future, work: Scratch) -> None:
+def _reset(shop: Shop, future: Luck, work: Scratch) -> None:
     leaves = len(work.wake)
     for machine in range(leaves):
         work.wake[machine], work.soonest[leaves + machine] = inf, machine
@@ -173,7 +161,7 @@ def _wake(work: Scratch, machine: int, time: float) -> None:
 
 
 @inlined
-def _enqueue(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
+def _enqueue(shop: Shop, future: Luck, work: Scratch, run: int) -> None:
     first = shop.options_at[run]
     for option in range(first, shop.options_at[run + 1] if future.loose[run] else first + 1):
         machine = shop.machine[option]
@@ -185,7 +173,7 @@ def _enqueue(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
 
 
 @inlined
-def _pass_on(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
+def _pass_on(shop: Shop, future: Luck, work: Scratch, run: int) -> None:
     for place in range(shop.later_at[run], shop.later_at[run + 1]):
         later = shop.later[place]
         ready = future.finish[run] + shop.min_wait[later] + future.held[later]
@@ -196,7 +184,7 @@ def _pass_on(shop: Shop, future: _Future, work: Scratch, run: int) -> None:
 
 
 @inlined
-def _awaited(shop: Shop, future: _Future, work: Scratch, machine: int, time: float) -> int:
+def _awaited(shop: Shop, future: Luck, work: Scratch, machine: int, time: float) -> int:
     """The run on the machine's list that it stands idle for, or -1."""
     end = shop.listed_at[machine + 1]
     while work.head[machine] < end and future.start[shop.listed[work.head[machine]]] < inf:
@@ -219,7 +207,7 @@ def _awaited(shop: Shop, future: _Future, work: Scratch, machine: int, time: flo
 
 
 @inlined
-def _pick(shop: Shop, future: _Future, work: Scratch, machine: int, time: float) -> tuple[int, float]:
+def _pick(shop: Shop, future: Luck, work: Scratch, machine: int, time: float) -> tuple[int, float]:
     """The option to run now. With none it is -1, and the machine looks again at the time given."""
     awaited, again = -1, inf
     if shop.patience > 0 and not shop.has_places[machine]:
@@ -261,7 +249,7 @@ def _pick(shop: Shop, future: _Future, work: Scratch, machine: int, time: float)
 
 
 @inlined
-def _is_set_up_elsewhere(shop: Shop, future: _Future, work: Scratch, run: int, by: float) -> bool:
+def _is_set_up_elsewhere(shop: Shop, future: Luck, work: Scratch, run: int, by: float) -> bool:
     for option in range(shop.options_at[run], shop.options_at[run + 1]):
         machine = shop.machine[option]
         if (
@@ -273,7 +261,7 @@ def _is_set_up_elsewhere(shop: Shop, future: _Future, work: Scratch, run: int, b
 
 
 @inlined
-def _begin(shop: Shop, future: _Future, work: Scratch, option: int, time: float) -> None:
+def _begin(shop: Shop, future: Luck, work: Scratch, option: int, time: float) -> None:
     run, machine = shop.run[option], shop.machine[option]
     conversion = shop.conversions[shop.conversions_at[option] + work.tool[machine]]
     converted = time
@@ -311,7 +299,7 @@ def _begin(shop: Shop, future: _Future, work: Scratch, option: int, time: float)
 
 
 @inlined
-def _next_in_load(shop: Shop, future: _Future, work: Scratch, machine: int, kind: int, start: float) -> int:
+def _next_in_load(shop: Shop, future: Luck, work: Scratch, machine: int, kind: int, start: float) -> int:
     first = -1
     for place in range(shop.queue_at[machine], work.queued[machine]):
         run = shop.run[work.queue[place]]
