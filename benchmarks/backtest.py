@@ -18,11 +18,11 @@ from typing import Any
 import orjson
 
 from benchmarks.experiments import print_targets
+from benchmarks.plant_floor import add_tool_option
 from linemend._files.line.folder import read_line_folder
 from linemend._pilot.reading import Recordings
 from models.recovery.solve import warm_up
 
-_TOOL = Path(__file__).parents[2] / "shared" / "tools" / "plant_floor.py"
 _LINEMEND = str(Path(sys.executable).with_name("linemend"))
 _ENOUGH_RUNS = 20
 _SLOW = 1.08
@@ -96,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", type=int, nargs="*")
     parser.add_argument("--quick", action="store_true", help="one seed")
-    parser.add_argument("--tool", type=Path, default=os.environ.get("LINEMEND_PLANT_FLOOR", _TOOL))
+    add_tool_option(parser)
     arguments = parser.parse_args()
     if not arguments.tool.is_file():
         sys.exit(f"{arguments.tool} is missing: give the floor's program with --tool")

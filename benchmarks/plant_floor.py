@@ -29,6 +29,11 @@ FLOORS = {
 Run = dict[str, Any]
 
 
+def add_tool_option(parser: argparse.ArgumentParser) -> None:
+    tool = os.environ.get("LINEMEND_PLANT_FLOOR", _TOOL)
+    parser.add_argument("--tool", type=Path, default=tool, help="the floor (or set LINEMEND_PLANT_FLOOR)")
+
+
 def _run(tool: Path, flags: tuple[str, ...], seed: int) -> list[Run]:
     command = [sys.executable, "-B", str(tool), str(seed), "--policies", "rule", "linemend", "--json", *flags]
     environment = {"LINEMEND": str(Path(sys.executable).with_name("linemend")), **os.environ}
@@ -57,7 +62,7 @@ def main() -> None:
     parser.add_argument("seeds", type=int, nargs="*")
     parser.add_argument("--quick", action="store_true", help="one seed on one floor")
     parser.add_argument("--floor", action="append", choices=FLOORS)
-    parser.add_argument("--tool", type=Path, default=os.environ.get("LINEMEND_PLANT_FLOOR", _TOOL))
+    add_tool_option(parser)
     options = parser.parse_args()
     if not options.tool.is_file():
         parser.error(f"{options.tool} does not exist; give the floor with --tool or LINEMEND_PLANT_FLOOR")

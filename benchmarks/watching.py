@@ -20,13 +20,13 @@ import orjson
 
 import agents
 from benchmarks.experiments import print_targets
+from benchmarks.plant_floor import add_tool_option
 from linemend._files.line.folder import read_line_folder
 from models.live.risk.futures import warm_up as warm_up_futures
 from models.parsing.time_reader import TimeReader
 from models.recovery.solve import warm_up
 from models.telemetry.decoder import EventDecoder
 
-_TOOL = Path(__file__).parents[2] / "shared" / "tools" / "plant_floor.py"
 _KEEPS_LISTS, _DISPATCHES = "shadow-schedule", "shadow"
 Run = dict[str, Any]
 
@@ -93,8 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="*", type=int, default=range(1, 5), metavar="SEED")
     parser.add_argument("--quick", action="store_true", help="the first seed, and no slow machines")
-    tool = os.environ.get("LINEMEND_PLANT_FLOOR", _TOOL)
-    parser.add_argument("--tool", type=Path, default=tool, help="the floor (or set LINEMEND_PLANT_FLOOR)")
+    add_tool_option(parser)
     arguments = parser.parse_args()
     if not arguments.tool.is_file():
         print(f"{arguments.tool} is not there. The floor is not in this repository: give it with --tool.")
