@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ from models.closures import finish_after
 from models.errors import InputError
 from models.live.planning.outlook import Outlook
 from models.live.planning.problems import ProblemBuilder
+from models.live.planning.whole_schedule import WholeOutlook
 from models.live.projection.runs import Run, Track
 from models.live.state import LineState
 from models.master.draft import draft
@@ -30,7 +30,6 @@ _SHIP_ROOM = 0.1
 _UNDATED_WEIGHT = 0.1
 """A new lot with no ship date should finish soon, but not at much cost to those that are scheduled."""
 _MARGIN_PRICE = 0.05
-_SPAN_FACTOR = 4.0
 _RETRY_SHARE = 0.2
 """Of a time limit, for a second try with no slack."""
 
@@ -47,7 +46,7 @@ class Made:
 def make_schedule(state: LineState, slack: Mapping[str, float], options: SolveOptions) -> Made:
     """`slack` is each machine's, as a share of a run. It is left out where it would break a window."""
     began = time.perf_counter()
-    outlook = _WholeOutlook(_with_every_lot_free(state))
+    outlook = WholeOutlook(_with_every_lot_free(state))
     tracks = outlook.tracks_before(math.inf)
     if not tracks and not outlook.runs:
         raise InputError("there is nothing to plan: no lot has a step left")
@@ -70,28 +69,6 @@ def waits_for_release(state: LineState, lot: str) -> bool:
     if record is None or record.gone:
         return False
     return record.stored_at is not None or (bool(record.holds) and (record.held_until or 0.0) < state.clock)
-
-
-class _WholeOutlook(Outlook):
-    """Every step is in view, and free to change."""
-
-    LEARNED_HORIZONS = math.inf
-
-    def __init__(self, state: LineState) -> None:
-        super().__init__(state)
-        self.reach = self.fringe = math.inf
-
-    def spread(self, run: Run) -> float:
-        """Hedging against scatter is for the live plans. Here it would only move steps off their times."""
-        return 0.0
-
-    def _project(self, until: float) -> None:
-        """Closed periods are looked up this far, so it must outlast any schedule that may be found."""
-        line, schedule, busy = self.state.line, self.state.schedule, Counter[str]()
-        for step in schedule.steps:
-            for name, minutes in step.process.items() if step.provisional else ():
-                busy[name] += math.ceil(minutes / len(step.process) / line.places.get(name, 1))
-        super()._project(max(until, schedule.end) + _SPAN_FACTOR * max(busy.values(), default=0))
 
 
 def _with_every_lot_free(state: LineState) -> LineState:

@@ -4,8 +4,10 @@ The bound knows every arrival and process time in advance. It is spared the wind
 failure, each machine's first conversion and the lots past the horizon, so no plan on the floor can beat it.
 """
 
-from models.recovery.problem import Conversion, Lot, Machine, Problem, Slot
-from models.recovery.solve import SolveOptions, solve
+from models.live.planning.whole_schedule import schedule_problem
+from models.recovery.operation.solve import solve
+from models.recovery.options import SolveOptions
+from models.recovery.problem import LineProblem, Machine, RoutedLot, Step
 from models.targets import Targets
 from simfeed.floor import process_factor
 from simfeed.floor.failures import Failure
@@ -24,33 +26,31 @@ def least_delay(scenario: Scenario, failure: Failure, unaided: Outcome) -> float
     return sunk + (solve(problem, "auto", SolveOptions(threads=1)).solver.lower_bound_minutes or 0.0)
 
 
-def _problem(scenario: Scenario, failure: Failure, begun: list[StepRun], others: list[StepRun]) -> Problem:
-    line, schedule, now = scenario.line, scenario.schedule, failure.start
+def _problem(
+    scenario: Scenario, failure: Failure, begun: list[StepRun], others: list[StepRun]
+) -> LineProblem:
+    """The schedule's problem, cut down to the one operation."""
+    line, origin, now = scenario.line, scenario.schedule.start, failure.start
+    whole = schedule_problem(line, scenario.schedule)
+    steps = {key: step for lot in whole.lots for key, step in zip(lot.step_keys(), lot.steps, strict=True)}
     operation = line.operation(line.operations_of[failure.machine][0])
     free = dict.fromkeys(operation.machines, now) | {failure.machine: failure.end}
     for run in begun:
         if run.machine is not None and run.finish is not None:
             free[run.machine] = max(free[run.machine], run.finish)
-    lots = [_lot(scenario, run, now) for run in others if run.step.start < now + line.horizon_minutes]
-    groups = sorted({lot.group for lot in lots if lot.group is not None})
-    conversions = [
-        Conversion(tool, group, schedule.conversion(operation.id, None, tool, group))
-        for tool in groups
-        for group in groups
+    lots = [
+        RoutedLot(
+            run.step.lot, (run.arrived or now) - origin, [_as_it_went(scenario, run, steps[run.step.key])]
+        )
+        for run in others
+        if run.step.start < now + line.horizon_minutes
     ]
-    return Problem(0.0, [Machine(name, time - now) for name, time in free.items()], lots, conversions)
+    machines = [Machine(name, time - origin) for name, time in free.items()]
+    rules = [rule for rule in whole.conversions if rule.operation == operation.id]
+    return LineProblem(now - origin, machines, lots, rules)
 
 
-def _lot(scenario: Scenario, run: StepRun, now: float) -> Lot:
-    step = run.step
-    factor = process_factor(step, scenario.noise, scenario.seed)
+def _as_it_went(scenario: Scenario, run: StepRun, step: Step) -> Step:
+    factor = process_factor(run.step, scenario.noise, scenario.seed)
     process = {machine: minutes * factor for machine, minutes in step.process.items()}
-    ready = now if run.arrived is None else run.arrived
-    return Lot(
-        step.lot,
-        ready - now,
-        step.finish - now,
-        process,
-        step.group,
-        planned=Slot(step.machine, step.start - now),
-    )
+    return Step(step.operation, process, due=step.due, group=step.group, planned=step.planned)

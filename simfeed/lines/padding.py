@@ -6,11 +6,11 @@ from itertools import pairwise, product
 
 from models.closures import paused_minutes
 from models.line import Line
-from models.recovery import problem
+from models.live.planning.whole_schedule import schedule_problem
 from models.recovery.line.solve import timed
 from models.recovery.options import SolveOptions
 from models.recovery.plan import StepAssignment
-from models.recovery.problem import StepKey
+from models.recovery.problem import LineProblem, Overlap, RoutedLot, StepKey, TimeWindow
 from models.schedule import Schedule, ScheduledStep
 from models.times import EPSILON
 
@@ -23,13 +23,14 @@ def pad(line: Line, schedule: Schedule, slack: Mapping[str, float]) -> tuple[Sch
 
     Also returns the share of the slack that fits: under 1 only where all of it would break a window.
     """
-    padded = _Padding(line, schedule, slack, 1.0).schedule()
+    problem = schedule_problem(line, schedule, _CLOSED_AHEAD_MINUTES)
+    padded = _Padding(line, schedule, slack, 1.0).schedule(problem)
     if padded is not None:
         return padded, 1.0
     best, fits, fails = schedule, 0.0, 1.0
     for _ in range(_HALVINGS):
         share = (fits + fails) / 2
-        padded = _Padding(line, schedule, slack, share).schedule()
+        padded = _Padding(line, schedule, slack, share).schedule(problem)
         if padded is None:
             fails = share
         else:
@@ -38,7 +39,7 @@ def pad(line: Line, schedule: Schedule, slack: Mapping[str, float]) -> tuple[Sch
 
 
 class _Padding:
-    """The schedule as a problem whose steps last as long as their padded slots.
+    """Makes each step of the schedule's problem last as long as its padded slot.
 
     No gap in it asks for more than the schedule itself kept.
     """
@@ -54,17 +55,13 @@ class _Padding:
             for load in loads:
                 self._measure(machine, load, share * slack.get(machine, 0.0))
 
-    def schedule(self) -> Schedule | None:
+    def schedule(self, problem: LineProblem) -> Schedule | None:
         """The earliest that starts nothing sooner than before. None if the windows allow none."""
         master, overlaps = self._master, dict(self._overlaps())
-        lots = [self._lot(lot, overlaps) for lot in master.routes]
+        lots = [self._padded(lot, overlaps) for lot in problem.lots]
         if any(window.max_minutes < 0 for lot in lots for window in lot.windows):
             return None
-        machines = [self._machine(name) for name in master.loads]
-        whole = problem.LineProblem(
-            master.start, machines, lots, list(dict.fromkeys(self._conversions())), self._line.resources
-        )
-        plan = timed(whole, {}, SolveOptions(margin_minutes=0))
+        plan = timed(replace(problem, lots=lots), {}, SolveOptions(margin_minutes=0))
         if plan.violations:
             return None
         rows = {(row.lot, row.operation, row.visit): row for row in plan.assignments}
@@ -84,63 +81,36 @@ class _Padding:
             self._ends[step.key], self._minutes[step.key] = end, minutes
             self._slack[step.key] = minutes - running
 
-    def _machine(self, name: str) -> problem.Machine:
-        start, end = self._master.start, self._master.end + _CLOSED_AHEAD_MINUTES
-        closed = self._line.closed_periods(name, start, end)
-        return problem.Machine(
-            name,
-            start,
-            down=False,
-            capacity=self._line.capacity(name),
-            closed=closed,
-            places=self._line.places.get(name, 1),
-        )
-
-    def _lot(self, lot: str, overlaps: Mapping[StepKey, problem.Overlap]) -> problem.RoutedLot:
-        master, route = self._master, self._master.routes[lot]
+    def _padded(self, lot: RoutedLot, overlaps: Mapping[StepKey, Overlap]) -> RoutedLot:
+        master, route = self._master, self._master.routes[lot.id]
         steps = [
-            problem.Step(
-                step.operation,
-                {step.machine: self._minutes[step.key]},
-                min_wait=min([master.min_wait(step), *self._gap_before(step)]),
-                group=step.group,
-                recipe=step.recipe,
-                planned=problem.Slot(step.machine, step.start),
-                ready=step.start,
-                overlap=overlaps.get(step.key),
-                resources=step.resources or (),
-                beside=master.parts(step)[0] is not step,
+            replace(
+                step,
+                process={row.machine: self._minutes[row.key]},
+                min_wait=min([master.min_wait(row), *self._gap_before(row)]),
+                ready=row.start - master.start,
+                overlap=overlaps.get(row.key),
             )
-            for step in route
+            for step, row in zip(lot.steps, route, strict=True)
         ]
-        parents = master.parents.get(lot, ())
-        return problem.RoutedLot(lot, route[0].start, steps, after=parents, windows=list(self._windows(lot)))
+        return replace(
+            lot, ready=0.0, steps=steps, windows=[self._narrowed(lot.id, one) for one in lot.windows]
+        )
 
     def _gap_before(self, step: ScheduledStep) -> Iterator[float]:
         return (step.start - self._ends[before.key] for before in self._master.before(step))
 
-    def _windows(self, lot: str) -> Iterator[problem.TimeWindow]:
+    def _narrowed(self, lot: str, window: TimeWindow) -> TimeWindow:
+        """It opens when the run ends, and not when its slack does."""
         master = self._master
-        for each in master.windows(lot):
-            opening, closing = each.opening, each.closing
-            limit = max(each.window.max_minutes, closing.start - master.run_finish(opening))
-            yield problem.TimeWindow(
-                master.routes[opening.lot].index(opening),
-                master.routes[lot].index(closing),
-                limit - self._slack[opening.key],
-                each.window.id,
-                None if opening.lot == lot else opening.lot,
-            )
+        opening, closing = (
+            master.routes[window.from_lot or lot][window.from_step],
+            master.routes[lot][window.to_step],
+        )
+        limit = max(window.max_minutes, closing.start - master.run_finish(opening))
+        return replace(window, max_minutes=limit - self._slack[opening.key])
 
-    def _conversions(self) -> Iterator[problem.Conversion]:
-        own_rules = {rule.machine for rule in self._master.conversions}
-        for machine, loads in self._master.loads.items():
-            owner = machine if machine in own_rules else None
-            for before, step in (pair for two in pairwise(loads) for pair in product(*two)):
-                if minutes := self._conversion(before, step):
-                    yield problem.Conversion(before.group, step.group, minutes, owner, step.operation)
-
-    def _overlaps(self) -> Iterator[tuple[StepKey, problem.Overlap]]:
+    def _overlaps(self) -> Iterator[tuple[StepKey, Overlap]]:
         for machine, loads in self._master.loads.items():
             if self._line.places.get(machine, 1) > 1:
                 continue
@@ -149,17 +119,18 @@ class _Padding:
                 free = max(free, self._ends[earlier[-1].key])
                 early = free + max(self._conversion(*pair) for pair in product(earlier, load)) - load[0].start
                 if early > EPSILON:
-                    yield from ((step.key, problem.Overlap(machine, earlier[-1].key, early)) for step in load)
+                    yield from ((step.key, Overlap(machine, earlier[-1].key, early)) for step in load)
 
     def _conversion(self, before: ScheduledStep, step: ScheduledStep) -> float:
         return self._master.conversion(step.operation, step.machine, before.group, step.group)
 
     def _moved(self, step: ScheduledStep, rows: Mapping[StepKey, StepAssignment]) -> ScheduledStep:
-        ready, row = step.ready, rows[step.key]
+        ready, row, origin = step.ready, rows[step.key], self._master.start
         for before in self._master.before(step):
             if ready is not None and step.ready is not None:
                 transfer = min(self._master.min_wait(step), step.ready - before.finish)
-                ready = max(ready, rows[before.key].finish + transfer)
-        if row.start < step.start + EPSILON and row.finish < step.finish + EPSILON:
+                ready = max(ready, origin + rows[before.key].finish + transfer)
+        start, finish = origin + row.start, origin + row.finish
+        if start < step.start + EPSILON and finish < step.finish + EPSILON:
             return replace(step, ready=ready)
-        return replace(step, start=row.start, finish=row.finish, ready=ready)
+        return replace(step, start=start, finish=finish, ready=ready)
