@@ -6,6 +6,7 @@ from time import perf_counter
 from models.collector import without_collection
 from models.errors import InputError
 from models.live.planning.preview import Overtaken
+from models.live.state import Proposal
 from models.live.views import CommandPreview, LineStatus, LineView, LotView
 from models.live.views.build import lot_ids, lot_view, status_of, view_of
 from models.messages import DEAD_LETTER, RECOVERY_PLAN, Output, dead_letter
@@ -19,6 +20,8 @@ class EmbeddedRunner:
     def __init__(self, line: LineHandler, operations: OperationHandler) -> None:
         self.observer = Observer()
         self.solve_seconds = 0.0
+        self.refines_at_once = True
+        """If not, the caller runs each `refine_job`, and gives its result to `propose`."""
         self._line = line
         self._operations = operations
         self._line_id = line.live.state.line.id
@@ -76,6 +79,13 @@ class EmbeddedRunner:
             raise (Overtaken if command.promise else InputError)(reason)
         self._submitted = self.feed(command)
 
+    def refine_job(self) -> Callable[[], Proposal] | None:
+        return self._operations.refine_job(self._line.live.state)
+
+    def propose(self, proposal: Proposal) -> None:
+        """Its outputs come with those of the next event or tick."""
+        self._submitted = self._drain(self._take_proposal(proposal))
+
     def healthy(self) -> bool:
         return True
 
@@ -86,10 +96,8 @@ class EmbeddedRunner:
         if self._line.pending() is not None:
             began = perf_counter()
             self._run_chains(outputs, began)
-            while (job := self._operations.refine_job(self._line.live.state)) is not None:
-                proposal = job()
-                self.observer.mip(self._line_id, proposal.outcome)
-                outputs += self._line.handle(proposal)
+            while self.refines_at_once and (job := self.refine_job()) is not None:
+                outputs += self._take_proposal(job())
                 self._run_chains(outputs, None)
             self.solve_seconds += perf_counter() - began
         if outputs:
@@ -97,6 +105,10 @@ class EmbeddedRunner:
         if self._submitted:
             outputs, self._submitted = self._submitted + outputs, []
         return outputs
+
+    def _take_proposal(self, proposal: Proposal) -> list[Output]:
+        self.observer.mip(self._line_id, proposal.outcome)
+        return self._line.handle(proposal)
 
     def _run_chains(self, outputs: list[Output], triggered: float | None) -> None:
         while (arrivals := self._line.pending()) is not None:

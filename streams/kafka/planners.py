@@ -12,8 +12,8 @@ from streams.kafka import line_log
 from streams.kafka.context import Context
 from streams.kafka.guards.consumer import Batch
 from streams.kafka.line_runner import LineRunner
-from streams.kafka.threads import on_a_thread
 from streams.observer import report_solve
+from streams.threads import on_a_thread
 
 _SOLVES_AT_ONCE = 8  # more than the cores, so that a long solve leaves the short ones a share
 _TURN_SECONDS = 1.0

@@ -6,6 +6,14 @@ from urllib.request import urlopen
 import pytest
 
 from tests.conftest import LINEMEND
+from tests.rig import wait_for
+
+MIP_RAN = rb'linemend_mip_solves_total{[^}]*outcome="(improved|no-gain)"[^}]*} [1-9]'
+
+
+def read(url):
+    with urlopen(url) as reply:
+        return reply.read()
 
 
 def test_it_runs_twice_and_its_files_replay(cli, tmp_path):
@@ -31,15 +39,15 @@ def test_it_runs_twice_and_its_files_replay(cli, tmp_path):
     assert "recovery-plan" in kinds and "dead-letter" not in kinds
 
 
-def test_serve_plays_the_failure_and_stops_cleanly(tmp_path):
+def test_serve_plays_the_failure_runs_the_mip_and_stops_cleanly(tmp_path):
     command = [LINEMEND, "demo", "--kind", "paper", "--serve", "--web-port", "0", "--speed", "1200"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
         try:
             url = next(text for text in demo.stdout if text.startswith("Control room:")).split()[-1]
             next(text for text in demo.stdout if "(failure)" in text)
-            with urlopen(url) as page, urlopen(url + "metrics") as metrics:
-                assert b"Dispatch lists" in page.read()
-                assert re.search(rb"linemend_plan_latency_seconds_count\S+ [1-9]", metrics.read())
+            assert b"Dispatch lists" in read(url)
+            assert re.search(rb"linemend_plan_latency_seconds_count\S+ [1-9]", read(url + "metrics"))
+            wait_for(lambda: re.search(MIP_RAN, read(url + "metrics")), "the MIP")
         finally:
             demo.terminate()
     assert demo.returncode == 0

@@ -21,7 +21,7 @@ from streams.kafka.intake.formats import RecordDecoder, source_of
 from streams.kafka.intake.registry import RegistryDown
 from streams.kafka.intake.reorder import LINGER_SECONDS, MANY_HELD, MOST_HELD, Received, Reorderer, Source
 from streams.kafka.intake.repeats import Forwarded
-from streams.kafka.threads import on_a_thread
+from streams.threads import on_a_thread
 
 TICK_SECONDS = 2.0
 _REGISTRY_RETRY_SECONDS = 1.0
