@@ -18,10 +18,10 @@ from models.live.planning.station import Station
 from models.live.state import LineState, Proposal
 from models.live.views import CommandPreview
 from models.recovery.line import solve as line_solver
+from models.recovery.one_step import fits_one_operation
+from models.recovery.operation import solve as operation_solver
 from models.recovery.options import OPTIMISING, SolveOptions
 from models.recovery.plan import Plan
-from models.recovery.problem import LineProblem
-from models.recovery.solve import first_answer
 from models.telemetry.events import LineCommand
 
 
@@ -70,12 +70,14 @@ class OperationAgent:
         proves = self.strategy in OPTIMISING and not task.chain.turns and station.on_facts
         if station.runs:
             problem = station.problem(from_master=self.strategy == "wait")
-            if isinstance(problem, LineProblem):
-                plan = line_solver.first_answer(problem, self.strategy, options)
-            else:
+            if fits_one_operation(problem):
                 # A failure's plan is the one that people weigh up, so its bound is worth some 40 ms.
                 closer = proves and task.chain.reasons[0].cause == "failure"
-                plan = first_answer(problem, self.strategy, options, closer_bound=closer)
+                plan = operation_solver.first_answer(problem, self.strategy, options, closer)
+            else:
+                if task.chain.turns:  # the whole-line pass is this same search, and it comes next
+                    options = replace(options, work=0)
+                plan = line_solver.first_answer(problem, self.strategy, options, bounded=proves)
         draft, changed = station.draft(plan)
         bound = plan.solver.lower_bound_minutes if plan and proves and not plan.violations else None
         solved = Solved(arrivals.line, arrivals.request, None, True, changed, draft, bound)

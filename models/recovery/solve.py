@@ -56,7 +56,7 @@ def first_answer(
     _check_request(strategy, options)
     if isinstance(problem, LineProblem):
         validate_line(problem)
-        return line.first_answer(problem, strategy, options)
+        return line.first_answer(problem, strategy, options, bounded=True)
     return _as_one_step(
         problem, options, lambda one, left: operation.first_answer(one, strategy, left, closer_bound)
     )
@@ -116,7 +116,8 @@ def _as_one_step(
 
 def _line_by_mip(problem: LineProblem, start: LinePlan, options: SolveOptions) -> tuple[LinePlan, bool]:
     def retime(slots: line.Slots) -> LinePlan:
-        return line.first_answer(problem, "search", replace(options, work=0, time_limit=None), [slots])
+        at_once = replace(options, work=0, time_limit=None)
+        return line.first_answer(problem, "search", at_once, [slots], bounded=True)
 
     if not fits_one_operation(problem):
         deadline = Deadline.after(options.time_limit).share(0.9)

@@ -3,7 +3,11 @@
 import asyncio
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
+from math import inf
+from time import monotonic
 
+from models.collector import without_collection
 from models.live.planning.requests import Arrivals, Solved
 from models.live.state import Proposal
 from models.messages import dead_letter
@@ -17,6 +21,7 @@ from streams.threads import on_a_thread
 
 _SOLVES_AT_ONCE = 8  # more than the cores, so that a long solve leaves the short ones a share
 _TURN_SECONDS = 1.0
+_SENDING_SECONDS, _MOST_UNCOLLECTED_SECONDS = 0.05, 1.0
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +32,8 @@ class Planners:
         self._runners = runners
         self._requests: asyncio.Queue[Arrivals] = asyncio.Queue()
         self._unanswered = 0
+        self._asked = asyncio.Event()
+        self._answered_at = -inf
         self._answered: dict[str, str] = {}
         self._refined: dict[str, str] = {}
         """The plan for which each line's last proposal was made. The line may not have read that yet."""
@@ -47,9 +54,23 @@ class Planners:
         """
         self._unanswered += 1
         self._requests.put_nowait(arrivals)
+        self._asked.set()
 
     async def run(self) -> None:
-        await asyncio.gather(self._refine(), *(self._serve() for _ in range(_SOLVES_AT_ONCE)))
+        serving = (self._serve() for _ in range(_SOLVES_AT_ONCE))
+        await asyncio.gather(self._put_off_collection(), self._refine(), *serving)
+
+    async def _put_off_collection(self) -> None:
+        """A chain's garbage is collected once its plans have gone out. That can take a tenth of a second."""
+        while await self._asked.wait():
+            with without_collection(), suppress(TimeoutError):
+                await asyncio.wait_for(self._lull(), _MOST_UNCOLLECTED_SECONDS)
+            self._asked.clear()
+
+    async def _lull(self) -> None:
+        """Until no first answer is awaited, and the last has had the time to go out."""
+        while self._unanswered or monotonic() < self._answered_at + _SENDING_SECONDS:
+            await asyncio.sleep(_SENDING_SECONDS / 2)
 
     async def _serve(self) -> None:
         while True:
@@ -63,6 +84,7 @@ class Planners:
                 self._context.publish(arrivals.line.encode(), dead_letter(rejected))
                 self._append(Solved(arrivals.line, arrivals.request))
             self._unanswered -= 1
+            self._answered_at = monotonic()
 
     async def _answer(self, arrivals: Arrivals) -> None:
         runner, operations = self._runners.get(arrivals.line), self._context.setup.operations
@@ -83,9 +105,9 @@ class Planners:
         while True:
             await asyncio.sleep(_TURN_SECONDS)
             for line in self._runners:
-                while self._unanswered and self._runners[line].handler.live.state.head.to_refine:
-                    await asyncio.sleep(_TURN_SECONDS / 10)  # skipping it could starve the line for ever
-                await self._refine_one(line)
+                if self._runners[line].handler.live.state.head.to_refine:
+                    await self._lull()  # skipping it could starve the line for ever
+                    await self._refine_one(line)
 
     async def _refine_one(self, line: str) -> None:
         """What is due is in the line's stored state, so whoever owns the line next does it after a crash."""
@@ -97,10 +119,11 @@ class Planners:
         self._refined[line] = plan
         proposal = Proposal(line, operation, plan, outcome="failed")
         try:
-            proposal = await on_a_thread(job)
+            proposal = await on_a_thread(job, in_background=True)
         except Exception:
             log.exception("plan not refined", extra={"line": line})
         self._context.observer.mip(line, proposal.outcome)
+        await self._lull()  # its revision is a solve too
         self._context.append_to_log(line, line_log.encode(proposal))
 
     def _append(self, solved: Solved) -> None:

@@ -11,7 +11,7 @@ from models.live.planning.scores import SAME_MINUTES
 from models.live.projection.runs import Run, latest_start
 from models.live.state import Placed, visit_key
 from models.recovery.plan import Plan
-from models.recovery.problem import LineProblem, Lot, Problem, RoutedLot, Slot, Step
+from models.recovery.problem import LineProblem, RoutedLot, Slot, Step
 from models.times import EPSILON
 
 
@@ -66,19 +66,11 @@ class Station:
         outlook = self._outlook
         return sum(outlook.weight(run) * max(run.finish - outlook.due(run), 0.0) for run in self._running)
 
-    def problem(self, from_master: bool) -> Problem | LineProblem:
-        """A one-operation problem, for its quicker solver, wherever that can express the station."""
-        machines = [self._builder.machine(name) for name in self._machines]
-        conversions = self._builder.conversions(machines, self.runs)
-        lots = [self._lot(run, from_master) for run in self.runs]
-        shared = len(self._operations) > 1
-        plain = not any(machine.capacity > 1 or machine.closed for machine in machines)
-        plain = plain and not any(run.pools for run in self.runs)
-        if plain and not (shared and conversions) and all(run.overlap is None for run in self.runs):
-            return Problem(0.0, machines, lots, [replace(rule, operation=None) for rule in conversions])
-        places = {run: place for place, run in enumerate(self.runs)}
-        routed = [self._routed(lot, run, places) for lot, run in zip(lots, self.runs, strict=True)]
-        return LineProblem(0.0, machines, routed, conversions, self._builder.resources())
+    def problem(self, from_master: bool) -> LineProblem:
+        builder, places = self._builder, {run: place for place, run in enumerate(self.runs)}
+        machines = [builder.machine(name) for name in self._machines]
+        lots = [self._lot(run, from_master, places) for run in self.runs]
+        return LineProblem(0.0, machines, lots, builder.conversions(machines, self.runs), builder.resources())
 
     def draft(self, plan: Plan | None) -> tuple[list[Placed], dict[str, dict[str, float]]]:
         """The steps that it changes, and the arrivals that they and the running steps change."""
@@ -103,36 +95,30 @@ class Station:
         lot = visit_key(run.track.lot, run.step.visit)
         return lot if len(self._operations) == 1 else f"{lot} at {run.step.operation}"
 
-    def _lot(self, run: Run, from_master: bool) -> Lot:
-        relative, step = self._builder.relative, run.step
+    def _lot(self, run: Run, from_master: bool, places: Mapping[Run, int]) -> RoutedLot:
+        outlook, relative, step = self._outlook, self._builder.relative, run.step
         told = (
             self._ready.get(visit_key(step.lot, step.visit), 0.0)
             if step.operation == self._operation
             else 0.0
         )
-        latest = latest_start(run)
-        planned = Slot(step.machine, step.start) if from_master else Slot(run.machine, run.planned_start)
-        return Lot(
-            id=self._name(run),
-            ready=relative(max(run.ready, told, self._earliest_start(run)) or self._outlook.now),
-            due=relative(self._outlook.due(run)),
-            process=self._builder.process(run),
-            group=step.group,
-            latest_start=None if latest is None else relative(latest),
-            weight=self._outlook.weight(run),
-            planned=Slot(planned.machine, relative(planned.start)),
-        )
-
-    def _routed(self, lot: Lot, run: Run, places: Mapping[Run, int]) -> RoutedLot:
+        ready, latest = max(run.ready, told, self._earliest_start(run)) or outlook.now, latest_start(run)
+        machine, start = (step.machine, step.start) if from_master else (run.machine, run.planned_start)
         overlap = self._builder.overlap(run, places)
         if overlap is not None and overlap.after is not None:
-            earlier = self._outlook.runs[overlap.after]
+            earlier = outlook.runs[overlap.after]
             overlap = replace(overlap, after=(self._name(earlier), earlier.step.operation, 1))
-        step = Step(run.step.operation, lot.process, due=lot.due, recipe=run.step.recipe, overlap=overlap)
-        step = replace(
-            step, latest_start=lot.latest_start, planned=lot.planned, resources=run.step.resources or ()
+        alone = Step(
+            step.operation,
+            self._builder.process(run),
+            due=relative(outlook.due(run)),
+            latest_start=None if latest is None else relative(latest),
+            recipe=step.recipe,
+            planned=Slot(machine, relative(start)),
+            overlap=overlap,
+            resources=step.resources or (),
         )
-        return RoutedLot(lot.id, lot.ready, [step], lot.group, lot.weight)
+        return RoutedLot(self._name(run), relative(ready), [alone], step.group, outlook.weight(run))
 
     def _earliest_start(self, run: Run) -> float:
         """Finishing here opens a window, so a lot is never pulled so far forward that the window breaks."""

@@ -140,13 +140,14 @@ def _timed_again(
     }
     problem = builder.line_problem(tracks, {key: slots[key] for key in rows}, held)
     plan = timed(problem, slots, replace(found.options, margin_price=0.0))
-    merged = (
-        row
-        if (first := rows.get(_key(row))) is None
-        else replace(row, held_for=first.held_for or row.held_for, reason=first.reason)
-        for row in plan.assignments
-    )
+    merged = (_as_explained(row, rows.get(_key(row))) for row in plan.assignments)
     return replace(plan, assignments=tuple(merged))
+
+
+def _as_explained(row: StepAssignment, first: StepAssignment | None) -> StepAssignment:
+    if first is None or (first.held_for is None and first.reason == row.reason):
+        return row
+    return replace(row, held_for=first.held_for or row.held_for, reason=first.reason)
 
 
 def _key(row: StepAssignment) -> StepKey:

@@ -34,6 +34,8 @@ _PUSH_WEIGHTS = (0.0, 1.0)
 
 # Work, for each step of the problem. A unit of work is the timing of one step.
 _QUICK_WORK, _FULL_WORK, _MOST_TIMED_WORK, _SETTLING_WORK = 6_000, 250_000, 4_000_000, 5_000
+_SETTLING_SHARE, _LEAST_SETTLING_WORK = 0.1, 100_000
+"""After a short search, settling is short too."""
 _MOST_COUNTED_STEPS = 1_000
 """A default budget grows no further."""
 _SMALL_STEPS = 40
@@ -53,14 +55,18 @@ def solve(problem: LineProblem, strategy: str, options: SolveOptions) -> LinePla
 
 
 def first_answer(
-    problem: LineProblem, strategy: str, options: SolveOptions, starts: Sequence[Slots] = ()
+    problem: LineProblem,
+    strategy: str,
+    options: SolveOptions,
+    starts: Sequence[Slots] = (),
+    bounded: bool = False,
 ) -> LinePlan:
     """A short search from the best of `starts`. The baselines stand for a floor that makes no holds.
 
-    Each field is taken to be valid on its own.
+    Each field is taken to be valid on its own. It has a lower bound only if `bounded`.
     """
     compile_together(*KERNEL_CALLS)
-    return _plan(problem, strategy, options, starts, quick=strategy != "mip")
+    return _plan(problem, strategy, options, starts, quick=strategy != "mip", bounded=bounded)
 
 
 def improve(problem: LineProblem, plan: LinePlan, options: SolveOptions) -> LinePlan:
@@ -98,7 +104,12 @@ def slots_of(plan: LinePlan) -> Slots:
 
 
 def _plan(
-    problem: LineProblem, strategy: str, options: SolveOptions, starts: Sequence[Slots], quick: bool
+    problem: LineProblem,
+    strategy: str,
+    options: SolveOptions,
+    starts: Sequence[Slots],
+    quick: bool,
+    bounded: bool = True,
 ) -> LinePlan:
     began = time.perf_counter()
     (check_references if quick else validate_line)(problem)
@@ -118,7 +129,7 @@ def _plan(
 
     def settled(found: Orders) -> LinePlan:
         net.steps["floor"] = -np.inf
-        settle(net, found, _SETTLING_WORK * min(len(indexed.steps), _MOST_COUNTED_STEPS))
+        settle(net, found, _settling_work(len(indexed.steps), options, quick))
         return writer.plan(net, report)
 
     def retime(slots: Slots) -> LinePlan:
@@ -139,7 +150,7 @@ def _plan(
         until = Deadline(deadline.at - _MIP_END_SECONDS)
         mip = improve_with_mip(problem, plan, options, until, retime, alone=strategy == "mip")
         plan, proven = mip.plan, mip.proven
-    return _finished(_with_proofs(problem, plan, proven), began)
+    return _finished(_with_proofs(problem, plan, proven, bounded), began)
 
 
 def _wait(indexed: Indexed, net: Network, holds: bool) -> tuple[Writer, Orders]:
@@ -192,10 +203,16 @@ def _search(net: Network, start: Orders, options: SolveOptions, deadline: Deadli
     return search(net, start, Budget(work / runs, deadline), options.seed, runs, threads)
 
 
-def _with_proofs(problem: LineProblem, plan: LinePlan, proven: bool) -> LinePlan:
+def _settling_work(steps: int, options: SolveOptions, quick: bool) -> int:
+    whole = _SETTLING_WORK * min(steps, _MOST_COUNTED_STEPS)
+    searched = quick_work(steps) if options.work is None else options.work
+    return min(whole, max(int(_SETTLING_SHARE * searched), _LEAST_SETTLING_WORK)) if quick else whole
+
+
+def _with_proofs(problem: LineProblem, plan: LinePlan, proven: bool, bounded: bool) -> LinePlan:
     """Add the bound, and say which broken windows no plan could keep."""
-    bounds = (plan.solver.lower_bound_minutes, bound.lower_bound(problem, plan, Deadline()))
-    best = max((one for one in bounds if one is not None), default=-math.inf)
+    own = bound.lower_bound(problem, plan, Deadline()) if bounded else None
+    best = max((one for one in (plan.solver.lower_bound_minutes, own) if one is not None), default=-math.inf)
     report = replace(
         plan.solver,
         status="optimal" if proven else "feasible",
