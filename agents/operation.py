@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from math import inf
 
 from agents.promise import rehearse
 from models.errors import InputError
@@ -15,13 +14,10 @@ from models.live.planning.preview import private_copy
 from models.live.planning.requests import Answer, Arrivals, Solved, Task, pending_arrivals
 from models.live.planning.second_stage import refine
 from models.live.planning.station import Station
+from models.live.planning.turn import plan_turn
 from models.live.state import LineState, Proposal
 from models.live.views import CommandPreview
-from models.recovery.line import solve as line_solver
-from models.recovery.one_step import fits_one_operation
-from models.recovery.operation import solve as operation_solver
-from models.recovery.options import OPTIMISING, SolveOptions
-from models.recovery.plan import Plan
+from models.recovery.options import SolveOptions
 from models.telemetry.events import LineCommand
 
 
@@ -64,22 +60,8 @@ class OperationAgent:
         state, arrivals = task.state, task.arrivals
         outlook = Outlook(state, task.chain.draft)
         station = Station(outlook, task.operation, arrivals.ready)
-        options = outlook.options(self.options)
-        plan: Plan | None = None
-        options = replace(options, min_gain_minutes=options.min_gain_minutes + outlook.policy.prices(inf)[0])
-        proves = self.strategy in OPTIMISING and not task.chain.turns and station.on_facts
-        if station.runs:
-            problem = station.problem(from_master=self.strategy == "wait")
-            if fits_one_operation(problem):
-                # A failure's plan is the one that people weigh up, so its bound is worth some 40 ms.
-                closer = proves and task.chain.reasons[0].cause == "failure"
-                plan = operation_solver.first_answer(problem, self.strategy, options, closer)
-            else:
-                if task.chain.turns:  # the whole-line pass is this same search, and it comes next
-                    options = replace(options, work=0)
-                plan = line_solver.first_answer(problem, self.strategy, options, bounded=proves)
+        plan, bound = plan_turn(outlook, station, task.chain, self.strategy, self.options)
         draft, changed = station.draft(plan)
-        bound = plan.solver.lower_bound_minutes if plan and proves and not plan.violations else None
         solved = Solved(arrivals.line, arrivals.request, None, True, changed, draft, bound)
         return Answer(solved, task, plan.solver.seconds if plan else 0.0)
 

@@ -202,7 +202,7 @@ def _running(outlook: Outlook) -> Iterator[ScheduledStep]:
 
 def _waiting(outlook: Outlook, rows: Sequence[StepAssignment]) -> Iterator[ScheduledStep]:
     now, builder = outlook.now, ProblemBuilder(outlook)
-    runs = [outlook.runs[row.lot, row.operation, row.visit] for row in rows]
+    runs = [outlook.runs[row.key] for row in rows]
     longest: dict[tuple[str, float, object], float] = {}
     for row, run in zip(rows, runs, strict=True):
         load = row.machine, row.start, row.place

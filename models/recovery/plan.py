@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
+from models.recovery.problem import StepKey
+
 MipOutcome = Literal["improved", "no-gain", "skipped", "failed"]
 
 
@@ -49,6 +51,10 @@ class StepAssignment(Assignment):
     units: tuple[UnitUse, ...] = ()
     """The lots of a load list the same ones."""
 
+    @property
+    def key(self) -> StepKey:
+        return self.lot, self.operation, self.visit
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StepViolation(Violation):
@@ -60,6 +66,10 @@ class StepViolation(Violation):
     """None for a `latest_start` with no name."""
     unsavable: bool = False
     """It is proven that no plan keeps this window."""
+
+    @property
+    def key(self) -> StepKey:
+        return self.lot, self.operation, self.visit
 
 
 @dataclass(frozen=True, slots=True)

@@ -64,7 +64,7 @@ class _Padding:
         plan = timed(replace(problem, lots=lots), {}, SolveOptions(margin_minutes=0))
         if plan.violations:
             return None
-        rows = {(row.lot, row.operation, row.visit): row for row in plan.assignments}
+        rows = {row.key: row for row in plan.assignments}
         steps = (self._moved(step, rows) for step in master.steps)
         return Schedule(self._line, steps, master.conversions, master.parents)
 

@@ -12,7 +12,7 @@ def changes_of(outlook: Outlook, plan: LinePlan) -> list[ChangeView]:
     """Soonest first."""
     changes = []
     for machine, on_machine in groupby(plan.assignments, key=lambda row: row.machine):
-        rows = [(row, outlook.runs[row.lot, row.operation, row.visit]) for row in on_machine]
+        rows = [(row, outlook.runs[row.key]) for row in on_machine]
         stayed = sorted(
             (row.start, run.rank[0], place)
             for place, (row, run) in enumerate(rows)

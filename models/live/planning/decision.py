@@ -16,7 +16,7 @@ def worth_publishing(found: Found, reasons: Sequence[Need]) -> bool:
     conditions = {need.condition for need in reasons}
     if "always" in conditions:
         return True
-    line, before, after = found.outlook.state.line, found.score_in_force(), found.score()
+    line, before, after = found.outlook.state.line, found.score_in_force, found.score
     if after.broken != before.broken:
         return after.broken < before.broken
     least_margin = max(line.risk_margin_minutes * _MARGIN_SHARE_WORTH_A_PLAN, SAME_MINUTES)

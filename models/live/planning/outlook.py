@@ -187,7 +187,8 @@ def with_long_stops(state: LineState, operations: Iterable[str]) -> LineState:
 
 
 def first_due(run: Run) -> float:
-    return min(run.planned_start, run.step.start)
+    planned, scheduled = run.planned_start, run.step.start
+    return planned if planned < scheduled else scheduled  # `min` is slower, and this is called very often
 
 
 def _off_master(run: Run) -> bool:

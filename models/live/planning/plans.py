@@ -38,10 +38,10 @@ class RevisionWriter:
         self._plan, self._chain, self._strategy = plan, chain, strategy
         self._pays_for_margins = found.options.margin_price > 0
         self._reasons = {(step.lot, step.operation, step.visit): step.reason for step in chain.draft}
-        self._reasons |= {_key(row): row.reason for row in found.plan.assignments if row.reason}
-        self._causes = {(_key(item), item.window): item.cause for item in found.plan.violations}
+        self._reasons |= {row.key: row.reason for row in found.plan.assignments if row.reason}
+        self._causes = {(item.key, item.window): item.cause for item in found.plan.violations}
         self._expected = times_of(outlook, found.plan)
-        self._rows = {_key(row): row for row in plan.assignments}
+        self._rows = {row.key: row for row in plan.assignments}
         builder = ProblemBuilder(outlook, to_publish=True)
         self._running = {run: builder.finish(run) for run in outlook.projection.runs() if run.under_way}
         self._waiting = outlook.delay(outlook.waiting().runs())
@@ -117,7 +117,7 @@ class RevisionWriter:
         state, outlook = self._state, self._outlook
         violations = [item for item in self._plan.violations if item.operation == operation]
         rows, delay, weighted, pinned, moved = [], 0.0, 0.0, 0.0, 0
-        for run, row in self._listed(operation, {_key(item) for item in violations}):
+        for run, row in self._listed(operation, {item.key for item in violations}):
             rows.append(row)
             late = self._delay(run, self._finish(run))
             delay, weighted = delay + late, weighted + late * outlook.weight(run)
@@ -231,8 +231,8 @@ class RevisionWriter:
         return true_now(state, step.lot, reason)
 
     def _violation(self, item: StepViolation) -> BrokenWindow:
-        run, row = self._outlook.runs[_key(item)], self._rows[_key(item)]
-        cause = self._causes.get((_key(item), item.window), item.cause)
+        run, row = self._outlook.runs[item.key], self._rows[item.key]
+        cause = self._causes.get((item.key, item.window), item.cause)
         down = [name for name in run.step.process if self._state.machines[name].planned_up is not None]
         if command := commanded(self._outlook.commands(item.lot), run.step, row.machine):
             cause = f"{cause} ({command})"
@@ -282,10 +282,6 @@ class RevisionWriter:
 
     def _delay(self, run: Run, finish: float) -> float:
         return max(finish - self._outlook.due(run), 0.0)
-
-
-def _key(row: StepAssignment | StepViolation) -> StepKey:
-    return row.lot, row.operation, row.visit
 
 
 def _is_new_lot(run: Run) -> bool:

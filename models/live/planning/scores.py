@@ -23,9 +23,7 @@ class Score(NamedTuple):
 
 def times_of(outlook: Outlook, plan: LinePlan) -> Times:
     now = outlook.now
-    return {
-        (row.lot, row.operation, row.visit): (now + row.start, now + row.finish) for row in plan.assignments
-    }
+    return {row.key: (now + row.start, now + row.finish) for row in plan.assignments}
 
 
 def score(outlook: Outlook, runs: Iterable[Run], times: Times) -> Score:

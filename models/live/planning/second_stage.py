@@ -24,7 +24,7 @@ def refine(state: LineState, operation: str, options: SolveOptions) -> Proposal:
     options = outlook.options(options)
     found = search(outlook, "auto", _at_once(options), draft)
     found = replace(found, plan=improve(found.problem, found.plan, _share(options, 1 - _MIP_SHARE)))
-    after, before = found.score(), found.score_in_force()
+    after, before = found.score, found.score_in_force
     if (after.broken, after.overrun, after.cost + SAME_MINUTES) < (
         before.broken,
         before.overrun,

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from math import inf
 
@@ -32,14 +33,17 @@ class Found:
     retime: Retime
     """Times these slots for more lots, in the way of the strategy that found it."""
 
+    @cached_property
     def runs(self) -> list[Run]:
-        return [self.outlook.runs[_key(row)] for row in self.plan.assignments]
+        return [self.outlook.runs[row.key] for row in self.plan.assignments]
 
+    @cached_property
     def score(self) -> Score:
-        return score(self.outlook, self.runs(), times_of(self.outlook, self.plan))
+        return score(self.outlook, self.runs, times_of(self.outlook, self.plan))
 
+    @cached_property
     def score_in_force(self) -> Score:
-        return score(self.outlook, self.runs(), {})
+        return score(self.outlook, self.runs, {})
 
 
 def search(outlook: Outlook, strategy: str, options: SolveOptions, *starts: Sequence[Placed]) -> Found:
@@ -51,9 +55,9 @@ def search(outlook: Outlook, strategy: str, options: SolveOptions, *starts: Sequ
 
 def or_master(found: Found) -> Found:
     """The master schedule, wherever it is no worse. So no plan is worse than waiting, and plans end."""
-    outlook, runs = found.outlook, found.runs()
+    outlook, runs = found.outlook, found.runs
     times = {run.step.key: (run.start, run.finish) for run in outlook.waiting().runs()}
-    own, waiting = found.score(), score(outlook, runs, times)
+    own, waiting = found.score, score(outlook, runs, times)
     began_from_it = not any(outlook.state.slots.values())
     if not _beats(waiting, own, found.options) or (began_from_it and _beats(own, waiting, found.options)):
         return found
@@ -65,7 +69,7 @@ def or_master(found: Found) -> Found:
     plan = timed(builder.line_problem(tracks, slots), slots, found.options)
     explained = timed(found.problem, slots_of(plan), found.options) if plan.moved_lots else plan
     master = replace(found, plan=replace(explained, solver=replace(found.plan.solver, found_by="wait")))
-    return master if _beats(master.score(), own, found.options) else found
+    return master if _beats(master.score, own, found.options) else found
 
 
 def complete(found: Found) -> LinePlan:
@@ -87,12 +91,12 @@ def complete(found: Found) -> LinePlan:
 
 def widen_if_misled(found: Found, completed: LinePlan) -> bool:
     """Bring later lots into sight, if their delay takes back much of what the search promised."""
-    outlook, seen = found.outlook, set(map(_key, found.plan.assignments))
-    later = [outlook.runs[key] for row in completed.assignments if (key := _key(row)) not in seen]
+    outlook, seen = found.outlook, {row.key for row in found.plan.assignments}
+    later = [outlook.runs[row.key] for row in completed.assignments if row.key not in seen]
     pushed = score(outlook, later, times_of(outlook, completed)).cost - score(outlook, later, {}).cost
     if pushed < SAME_MINUTES:
         return False
-    misled = pushed > _MISLEADING_SHARE * (found.score_in_force().cost - found.score().cost)
+    misled = pushed > _MISLEADING_SHARE * (found.score_in_force.cost - found.score.cost)
     return misled and outlook.widen(_changed_until(outlook, completed))
 
 
@@ -132,7 +136,7 @@ def _timed_again(
     slots: Mapping[StepKey, Slot],
 ) -> LinePlan:
     """The search's holds and margins stay. Later lots get none that they do not need."""
-    runs, rows = found.outlook.runs, {_key(row): row for row in found.plan.assignments}
+    runs, rows = found.outlook.runs, {row.key: row for row in found.plan.assignments}
     held = {
         key: row.start
         for key, row in rows.items()
@@ -140,7 +144,7 @@ def _timed_again(
     }
     problem = builder.line_problem(tracks, {key: slots[key] for key in rows}, held)
     plan = timed(problem, slots, replace(found.options, margin_price=0.0))
-    merged = (_as_explained(row, rows.get(_key(row))) for row in plan.assignments)
+    merged = (_as_explained(row, rows.get(row.key)) for row in plan.assignments)
     return replace(plan, assignments=tuple(merged))
 
 
@@ -148,10 +152,6 @@ def _as_explained(row: StepAssignment, first: StepAssignment | None) -> StepAssi
     if first is None or (first.held_for is None and first.reason == row.reason):
         return row
     return replace(row, held_for=first.held_for or row.held_for, reason=first.reason)
-
-
-def _key(row: StepAssignment) -> StepKey:
-    return row.lot, row.operation, row.visit
 
 
 def with_later_steps(
@@ -184,7 +184,7 @@ def _changed_until(outlook: Outlook, plan: LinePlan) -> float:
     """When the last step that is off the master schedule has left its machine, and that is converted back."""
     latest = 0.0
     for row in plan.assignments:
-        step = outlook.runs[row.lot, row.operation, row.visit].step
+        step = outlook.runs[row.key].step
         if row.machine != step.machine or abs(outlook.now + row.start - step.start) > SAME_MINUTES:
             latest = max(latest, row.finish)
     return (

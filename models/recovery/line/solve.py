@@ -100,7 +100,7 @@ def quick_work(steps: int) -> int:
 
 
 def slots_of(plan: LinePlan) -> Slots:
-    return {(row.lot, row.operation, row.visit): Slot(row.machine, row.start) for row in plan.assignments}
+    return {row.key: Slot(row.machine, row.start) for row in plan.assignments}
 
 
 def _plan(

@@ -86,11 +86,11 @@ def for_solve(lots: int, options: SolveOptions, strategy: str) -> StageBudgets:
     threads = options.threads or cores()
     runs = _RUNS if seconds is None else threads
     steps = _full_steps(lots) if options.work is None else options.work
-    quick_steps = min(_quick_steps(lots), steps / 2)
+    first_steps = min(quick_steps(lots), steps / 2)
     counted = StageBudgets(
-        quick_search=SearchBudget(quick_steps, min(runs, _QUICK_RUNS), threads, time_share=0.4),
+        quick_search=SearchBudget(first_steps, min(runs, _QUICK_RUNS), threads, time_share=0.4),
         quick_bound=BoundBudget(_QUICK_BOUND_STEPS, time_share=0.1),
-        full_search=SearchBudget(steps - quick_steps, runs, threads, time_share=0.85),
+        full_search=SearchBudget(steps - first_steps, runs, threads, time_share=0.85),
         full_bound=BoundBudget(_FULL_BOUND_STEPS if proves else _CLOSER_BOUND_STEPS),
         mip=_AFTER_SEARCH if proves else None,
     )
@@ -116,8 +116,8 @@ def for_solve(lots: int, options: SolveOptions, strategy: str) -> StageBudgets:
 
 
 def for_first_answer(lots: int, options: SolveOptions, closer_bound: bool) -> StageBudgets:
-    steps = _quick_steps(lots) if options.work is None else options.work
-    runs = 1 if steps <= _RUNS * _quick_steps(lots) else _RUNS
+    steps = quick_steps(lots) if options.work is None else options.work
+    runs = 1 if steps <= _RUNS * quick_steps(lots) else _RUNS
     return StageBudgets(
         quick_search=SearchBudget(steps, runs, options.threads or 1, time_share=0.85),
         quick_bound=BoundBudget(_CLOSER_BOUND_STEPS if closer_bound else _QUICK_BOUND_STEPS),
@@ -139,7 +139,7 @@ def for_mip_alone(lots: int, options: SolveOptions) -> StageBudgets:
     )
 
 
-def _quick_steps(lots: int) -> float:
+def quick_steps(lots: int) -> float:
     return min(_QUICK_STEPS_PER_LOT * (lots + _QUICK_EXTRA_LOTS), _MOST_QUICK_STEPS)
 
 
