@@ -31,6 +31,7 @@ class Outlook:
         self.state, self.now, self.policy = state, state.clock, Policy(state)
         line, self._draft, noise = state.line, draft, state.head.durations.noise
         self._waiting: Projection | None = None
+        self._dues: dict[Run, float] = {}
         self.targets = Targets(line, state.schedule)
         repairs = (machine.planned_up or 0.0 for machine in state.machines.values())
         self.horizon = max(self.now + line.horizon_minutes, *repairs)
@@ -98,7 +99,10 @@ class Outlook:
         return () if record is None else record.commands
 
     def due(self, run: Run) -> float:
-        return self.targets.due(run.master or run.step)
+        due = self._dues.get(run)
+        if due is None:
+            due = self._dues[run] = self.targets.due(run.master or run.step)
+        return due
 
     def weight(self, run: Run) -> float:
         return self.targets.weight(run.step, self.commands(run.track.lot))
