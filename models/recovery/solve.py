@@ -135,7 +135,8 @@ def _line_by_mip(problem: LineProblem, start: LinePlan, options: SolveOptions) -
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    compile_together(*line.KERNEL_CALLS, *operation.KERNEL_CALLS)
+    first, last = line.KERNEL_CALLS  # the two longest, so each process begins with one
+    compile_together(first, *operation.KERNEL_CALLS, last)
 
 
 def _check_request(strategy: str, options: SolveOptions) -> None:

@@ -8,8 +8,8 @@ from models.live.state import LineState, TimedRun
 from models.paces import OperationPaces, Sample, learn
 
 _SURPRISE_SPREADS, _SURPRISE_SHARE = 3.0, 0.05
-_NEWS = 8
-"""A run that missed its mean counts this many times towards learning again."""
+_NEWS, _NEWS_SHARE = 8, 0.025
+"""A run that missed its mean by this share counts this many times towards learning again."""
 _SLOW_PACE = 1.2
 
 
@@ -19,7 +19,7 @@ def weigh(durations: Durations, machine: str, run: TimedRun) -> int:
     missed = abs(run.worked - mean)
     if missed > max(_SURPRISE_SPREADS * durations.spread(run.operation, mean), _SURPRISE_SHARE * mean):
         return durations.runs + 1
-    return _NEWS if missed > 0.01 else 1
+    return _NEWS if missed > (_NEWS_SHARE * mean if durations.noise else 0.01) else 1
 
 
 def learn_again(state: LineState) -> bool:
