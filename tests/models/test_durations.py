@@ -1,9 +1,12 @@
 import random
+from types import SimpleNamespace
 
 import pytest
 
-from models.durations import expected_end
+from models.durations import Durations, expected_end
+from models.live.evidence.learning import weigh
 from models.live.storage import restore, take_changes
+from models.paces import OperationPaces
 from tests.agents.small_line import Shift, line_of, move, schedule_of
 
 
@@ -53,3 +56,14 @@ def test_the_longer_a_run_is_overdue_the_later_it_is_expected_to_end(spread):
     assert ends == sorted(ends) and ends[0] == 100
     assert all(end > clock for clock, end in enumerate(ends) if clock != 100)
     assert ends[160] == 190 and ends[390] == 490  # half as long again, and at most a whole run
+
+
+@pytest.mark.parametrize(
+    ("noise", "worked", "weight"),
+    [(0.0, 100, 1), (0.0, 101, 8), (1.0, 101, 1), (1.0, 104, 8), (1.0, 120, 501)],
+    ids=["on time", "the first miss", "a usual miss", "a clear miss", "a surprise"],
+)
+def test_a_run_hastens_learning_as_far_as_it_is_news(noise, worked, weight):
+    durations = Durations({"O1": OperationPaces(spread=noise / 100)}, noise, runs=500)
+    run = SimpleNamespace(operation="O1", group="G", standard=100, worked=worked)
+    assert weigh(durations, "A1", run) == weight
