@@ -8,12 +8,15 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, codec
 from aiokafka.client import CoordinationType
 from aiokafka.errors import CoordinatorNotAvailableError
 from faust.transport.drivers import aiokafka as driver
 
 from streams.kafka.guards.client import GuardedClient
+
+_GZIP_LEVEL = 3
+"""aiokafka has no setting for it, and its own 9 takes an eighth of a busy worker's time."""
 
 
 class GuardedProducer(driver.Producer):
@@ -49,6 +52,7 @@ class GuardedProducer(driver.Producer):
         producer = super()._new_producer(transactional_id)
         GuardedClient.guard(producer.client)
         producer._message_accumulator._batch_ttl = inf
+        codec.gzip_encode.__defaults__ = (_GZIP_LEVEL,)
         return producer
 
 
