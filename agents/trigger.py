@@ -12,6 +12,7 @@ from agents.window import WindowAgent
 from models.live.evidence.learning import learn_again
 from models.live.live_line import LiveLine
 from models.live.policy import UPSETS, Policy
+from models.live.projection.runs import Run
 from models.live.state import Need, Proposal
 from models.messages import WindowRisk
 from models.recovery.options import OPTIMISING
@@ -44,8 +45,11 @@ class TriggerAgent:
             return []
         news = moment == "input" or (moment == "planning" and not watching)
         risks = self._windows.assess(live) if news or state.clock >= head.watch.look_at else []
-        if live.projection.drifting and moment != "look":
-            _review_drift(live)
+        projection = live.projection
+        if projection.drifting and moment != "look":
+            _review(live, projection.drifting)
+        elif projection.diverted and moment != "look" and self._optimising and Policy(state).is_stale:
+            _review(live, projection.diverted)
         if head.needs and self._begin(live):
             return risks
         if head.off_master or (head.incident is not None and head.incident.open):
@@ -94,17 +98,16 @@ def on_proposal(live: LiveLine, proposal: Proposal) -> None:
         Policy(state).ask(Need(proposal.operation, "improved", "if-better", proposal=proposal))
 
 
-def _review_drift(live: LiveLine) -> None:
-    """The floor is out of step with what is in force. A revision goes out only if it pays."""
-    state, head = live.state, live.state.head
-    policy, drifting = Policy(state), live.projection.drifting
+def _review(live: LiveLine, runs: set[Run]) -> None:
+    """These are behind what is in force, or were planned long ago. A revision goes out only if it pays."""
+    state, head, policy = live.state, live.state.head, Policy(live.state)
     if not head.off_master:
-        behind = sum(run.start - run.planned_start for run in drifting)
+        behind = sum(run.start - run.planned_start for run in runs)
         if not policy.is_worth_leaving_master(round(behind, 3), bool(live.projection.far_behind)):
             return
     if state.clock < policy.next_review() or state.clock <= head.drift_excused_until:
         return
     if any(need.cause in UPSETS and need.cause != "planned-down" for need in head.needs.values()):
         return  # a flapping machine looks like drift, but its plan is being held back on purpose
-    for operation in {run.step.operation for run in drifting}:
+    for operation in {run.step.operation for run in runs}:
         note_drift(state, operation)

@@ -63,6 +63,11 @@ class Policy:
         pause = 0.0 if urgent else self._least_pause * 2.0**self._head.fruitless
         return self._head.reviewed_at + max(pause, self._shunned_minutes())
 
+    @property
+    def is_stale(self) -> bool:
+        """A plan moves only the nearer steps. After a horizon, more of those that it left late can move."""
+        return self._state.clock >= self._head.reviewed_at + self._line.horizon_minutes
+
     def is_worth_leaving_master(self, behind: float, far_behind: bool) -> bool:
         """Given how late the late steps are in sum, and whether one is as late as after a long failure.
 

@@ -14,6 +14,7 @@ from models.telemetry.events import LineCommand
 from models.times import from_rfc3339
 from simfeed.floor import Floor
 from simfeed.floor.failures import Failure
+from simfeed.loop import Scenario, simulate
 from tests.agents.small_line import T0, Shift, down, line_of, move, of_type, places, schedule_of
 from tests.agents.test_properties import WORK, small_line
 from tests.conftest import CASES
@@ -149,3 +150,16 @@ def test_the_next_step_waits_for_all_the_parts_of_a_step_on_two_machines():
         "B": "10:00",
     }
     assert [(row["start"][11:16], row["delay_minutes"]) for row in mould["assignments"]] == [("15:00", 300)]
+
+
+def test_a_delay_that_outlasts_a_plans_reach_is_cut_later_though_the_floor_keeps_to_the_plan():
+    """A is booked solid for days. B may take only its later lots, which no first plan can move."""
+    line = line_of("A B", horizon_minutes=120)
+    rows = [(f"L{n:02}", "A", 100 * n, 100 * n + 100, {"also": "B"} if n >= 12 else {}) for n in range(30)]
+    schedule = schedule_of(line, *rows)
+    scenario = Scenario(line, schedule, [Failure.announced("A", T0 + 50, 90)], T0)
+    trial = simulate(scenario, agents.embedded(line, schedule))
+    late = [run.step.lot for run in trial.outcome.runs if run.finish and run.finish > run.step.finish + 0.01]
+    assert [plan["cause"] for plan in trial.plans] == ["failure", "drift"]
+    assert trial.plans[0]["moved_lots"] == 0
+    assert late == [f"L{n:02}" for n in range(12)]
