@@ -35,7 +35,7 @@ _PUSH_WEIGHTS = (0.0, 1.0)
 # Work, for each step of the problem. A unit of work is the timing of one step.
 _QUICK_WORK, _FULL_WORK, _MOST_TIMED_WORK, _SETTLING_WORK = 6_000, 250_000, 4_000_000, 5_000
 _SETTLING_SHARE, _LEAST_SETTLING_WORK = 0.1, 100_000
-"""After a short search, settling is short too."""
+"""A draft, or a short search that began from one, is settled briefly."""
 _MOST_COUNTED_STEPS = 1_000
 """A default budget grows no further."""
 _SMALL_STEPS = 40
@@ -127,9 +127,11 @@ def _plan(
     if not optimises or not indexed.steps:
         return _finished(writer.plan(net, report), began)
 
+    briefly = quick and (bool(starts) or options.work == 0)
+
     def settled(found: Orders) -> LinePlan:
         net.steps["floor"] = -np.inf
-        settle(net, found, _settling_work(len(indexed.steps), options, quick))
+        settle(net, found, _settling_work(len(indexed.steps), options, briefly))
         return writer.plan(net, report)
 
     def retime(slots: Slots) -> LinePlan:
@@ -203,10 +205,10 @@ def _search(net: Network, start: Orders, options: SolveOptions, deadline: Deadli
     return search(net, start, Budget(work / runs, deadline), options.seed, runs, threads)
 
 
-def _settling_work(steps: int, options: SolveOptions, quick: bool) -> int:
+def _settling_work(steps: int, options: SolveOptions, briefly: bool) -> int:
     whole = _SETTLING_WORK * min(steps, _MOST_COUNTED_STEPS)
     searched = quick_work(steps) if options.work is None else options.work
-    return min(whole, max(int(_SETTLING_SHARE * searched), _LEAST_SETTLING_WORK)) if quick else whole
+    return min(whole, max(int(_SETTLING_SHARE * searched), _LEAST_SETTLING_WORK)) if briefly else whole
 
 
 def _with_proofs(problem: LineProblem, plan: LinePlan, proven: bool, bounded: bool) -> LinePlan:
