@@ -36,5 +36,5 @@ def plan_turn(
     else:
         if chain.turns:  # the whole-line pass is this same search, and it comes next
             options = replace(options, work=0)
-        plan = line_solver.first_answer(problem, strategy, options, bounded=proves)
+        plan = line_solver.first_answer(problem, strategy, options, bounded=proves, briefly=True)
     return plan, plan.solver.lower_bound_minutes if proves and not plan.violations else None

@@ -50,7 +50,8 @@ def search(outlook: Outlook, strategy: str, options: SolveOptions, *starts: Sequ
     builder, tracks = ProblemBuilder(outlook), outlook.tracks_before(outlook.fringe)
     problem = builder.line_problem(tracks)
     slots = [slots_in(builder, tracks, start) for start in starts if start]
-    return Found(outlook, problem, first_answer(problem, strategy, options, slots), options, _timed_again)
+    plan = first_answer(problem, strategy, options, slots, briefly=bool(slots))
+    return Found(outlook, problem, plan, options, _timed_again)
 
 
 def or_master(found: Found) -> Found:

@@ -35,7 +35,7 @@ _PUSH_WEIGHTS = (0.0, 1.0)
 # Work, for each step of the problem. A unit of work is the timing of one step.
 _QUICK_WORK, _FULL_WORK, _MOST_TIMED_WORK, _SETTLING_WORK = 6_000, 250_000, 4_000_000, 5_000
 _SETTLING_SHARE, _LEAST_SETTLING_WORK = 0.1, 100_000
-"""A draft, or a short search that began from one, is settled briefly."""
+"""Of the search's work, for a brief settling."""
 _MOST_COUNTED_STEPS = 1_000
 """A default budget grows no further."""
 _SMALL_STEPS = 40
@@ -60,13 +60,15 @@ def first_answer(
     options: SolveOptions,
     starts: Sequence[Slots] = (),
     bounded: bool = False,
+    briefly: bool = False,
 ) -> LinePlan:
     """A short search from the best of `starts`. The baselines stand for a floor that makes no holds.
 
     Each field is taken to be valid on its own. It has a lower bound only if `bounded`.
+    A draft, or a plan that starts from one, need only be settled `briefly`.
     """
     compile_together(*KERNEL_CALLS)
-    return _plan(problem, strategy, options, starts, quick=strategy != "mip", bounded=bounded)
+    return _plan(problem, strategy, options, starts, strategy != "mip", bounded, briefly)
 
 
 def improve(problem: LineProblem, plan: LinePlan, options: SolveOptions) -> LinePlan:
@@ -110,6 +112,7 @@ def _plan(
     starts: Sequence[Slots],
     quick: bool,
     bounded: bool = True,
+    briefly: bool = False,
 ) -> LinePlan:
     began = time.perf_counter()
     (check_references if quick else validate_line)(problem)
@@ -126,8 +129,6 @@ def _plan(
         baselines.move(indexed, net, _RESPONSE_MINUTES[strategy], holds=not quick)
     if not optimises or not indexed.steps:
         return _finished(writer.plan(net, report), began)
-
-    briefly = quick and (bool(starts) or options.work == 0)
 
     def settled(found: Orders) -> LinePlan:
         net.steps["floor"] = -np.inf
