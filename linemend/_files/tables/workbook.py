@@ -49,7 +49,7 @@ def read_sheets(path: Path, data: bytes, settings: Format) -> tuple[dict[str, li
             )
         sheets = {}
         for name in [only] if only in names else names:
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=name not in shapes)
             sheets[name] = [
                 [cell if type(cell) is str else _text(cell, settings) for cell in row]
                 for row in sheet.to_python(skip_empty_area=False)

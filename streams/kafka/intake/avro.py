@@ -1,17 +1,22 @@
 """Avro records become JSON. No record takes more time or memory than its length warrants."""
 
 import io
+from contextvars import ContextVar
 from itertools import count
 from typing import Any
 
 import fastavro
 import orjson
+from fastavro.read import LOGICAL_READERS
 
 from models.parsing.names import BadValue
 from streams.kafka.intake.avro_values import with_our_reader
 
 _PAD = "linemend_pad"
-_MOST_READS = 3000  # also the deepest nesting, which fastavro's compiled reader does not limit
+_MOST_READS = 3000  # also the deepest nesting, which older releases of fastavro do not limit
+_COUNTED_NULL = {"type": "null", "logicalType": _PAD}
+"""It takes no bytes, but counts as a read."""
+_reading: ContextVar[io.BytesIO] = ContextVar("the Avro record that is being read")
 
 
 class AvroReader:
@@ -31,17 +36,22 @@ class AvroReader:
 
     def to_json(self, body: bytes) -> bytes:
         stream = _CountedStream(body) if self._counted else io.BytesIO(body)
+        token = _reading.set(stream)
         try:
             read: Any = fastavro.schemaless_reader(
                 stream, self._schema, None, handle_unicode_errors="replace"
             )
         except BadValue:
             raise
+        except RecursionError:
+            raise BadValue("the Avro record is nested too deeply") from None
         except EOFError:
             raise BadValue("the Avro record is cut off, or claims a length beyond its end") from None
         except Exception as error:  # fastavro has no error of its own for bad bytes
             cause = "is cut off, or does not fit" if stream.tell() >= len(body) else "does not fit"
             raise BadValue(f"the Avro record {cause} its schema: {str(error)[:200]}") from None
+        finally:
+            _reading.reset(token)
         if left := len(body) - stream.tell():
             raise BadValue(f"the Avro record does not fit its schema: {left} bytes are left over")
         if type(value := read["value"]) is dict:
@@ -57,6 +67,10 @@ class AvroReader:
             return [self._guarded(branch) for branch in schema]
         if not isinstance(schema, dict):
             return schema
+        if schema["type"] == "fixed" and schema["size"] == 0:  # valid Avro, which fastavro refuses
+            schema = {"type": "record", "fields": []} | {
+                key: schema[key] for key in ("name", "namespace") if key in schema
+            }
         schema = with_our_reader(schema) | {
             key: self._guarded(schema[key]) for key in ("type", "items", "values") if key in schema
         }
@@ -65,14 +79,10 @@ class AvroReader:
             fields = [
                 {"name": each["name"], "type": self._guarded(each["type"])} for each in schema["fields"]
             ]
-            schema["fields"] = [self._pad(), *fields] if self._counted else fields
+            schema["fields"] = [{"name": _PAD, "type": _COUNTED_NULL}, *fields] if self._counted else fields
         if "items" in schema and self._counted and schema["items"] in ("null", {"type": "null"}):
-            item = {"name": "item", "type": schema["items"]}
-            schema["items"] = {"type": "record", "name": self._new_name(), "fields": [self._pad(), item]}
+            schema["items"] = _COUNTED_NULL
         return schema
-
-    def _pad(self) -> dict[str, Any]:
-        return {"name": _PAD, "type": {"type": "fixed", "name": self._new_name(), "size": 0}}
 
     def _new_name(self) -> str:
         return f"{_PAD}_{next(self._numbers)}"
@@ -120,6 +130,13 @@ class _CountedStream(io.BytesIO):
         if self.reads > _MOST_READS:
             raise BadValue("the Avro record claims too many items, or is nested too deeply")
         return super().read(size)
+
+
+def _count_read(*_: object) -> None:
+    _reading.get().read(0)
+
+
+LOGICAL_READERS[f"null-{_PAD}"] = _count_read
 
 
 def _as_text(value: bytes) -> str:

@@ -183,6 +183,7 @@ def test_a_framed_key_waits_for_the_registry(registry):
 
 
 CHAIN = record_of("Link", next=["null", "Link"])
+NO_BYTES = {"type": "fixed", "name": "Nothing", "size": 0}
 DECIMAL = {"type": "bytes", "logicalType": "decimal", "precision": 8}
 
 
@@ -199,6 +200,7 @@ DECIMAL = {"type": "bytes", "logicalType": "decimal", "precision": 8}
         (record_of("R", a={"type": "map", "values": "null"}), HUGE, "cut off"),
         (record_of("R", a={"type": "array", "items": "null"}), HUGE, "too many items"),
         (record_of("R", a={"type": "array", "items": record_of("Empty")}), HUGE, "too many items"),
+        (record_of("R", a={"type": "array", "items": NO_BYTES}), HUGE, "too many items"),
         (CHAIN, b"\2" * 1_000_000, "nested too deeply"),
         (record_of("Loop", a="Loop"), b"", "nested too deeply"),
         (state_with(time=DECIMAL), DOWN + encoded("bytes", b"\1" * 1_000_000), "a decimal of 1000000 bytes"),
@@ -225,6 +227,11 @@ def test_a_recursive_schema_still_reads_a_good_record(registry):
         "links": {"next": {}},
     }
     assert decoder_for(registry)(frame(2, encoded(schema, value))) == [down(0, "A1")]
+
+
+def test_a_field_of_no_bytes_is_passed_over(registry):
+    registry.add(2, record_of("R", machine="string", state="string", a=NO_BYTES, b="Nothing", time=MILLIS))
+    assert decoder_for(registry)(frame(2, DOWN + WHEN)) == [down(0, "A1")]
 
 
 def test_no_damage_to_a_record_raises(registry):
