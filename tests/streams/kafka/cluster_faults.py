@@ -88,7 +88,8 @@ class Storm:
 
     def assert_no_worker_gave_up(self):
         for worker in self.workers:
-            assert worker.process.poll() is None, worker.log_path.read_text()[-5000:]
+            status = worker.process.poll()
+            assert status is None, f"it ended with {status}:\n{worker.log_path.read_text()[-5000:]}"
 
     def _restart(self, number, how):
         node = self._cluster.nodes[number]
