@@ -4,11 +4,14 @@
   over that batch, and both of Python's raise.
 - When aiokafka fails on a batch, it raises an error that looks like a passing one, and drops what it had
   already taken from other partitions.
+- When a partition changes leader, aiokafka can have two requests out for it. If the second ends in an error
+  while the first one's answer is unread, it stops fetching for good.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
+from aiokafka import TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from kafka.consumer.fetcher import Fetcher
@@ -32,7 +35,13 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
     return bool(batch.is_control_batch and getattr(next(batch, None), "abort", False))
 
 
+def _set_error(self: fetcher.Fetcher, partition: TopicPartition, error: Exception) -> None:
+    """The later answer stands. Unread records have not moved the position, so they are fetched again."""
+    self._records[partition] = fetcher.FetchError(error=error, backoff=self._prefetch_backoff)
+
+
 def guard_batches() -> None:
     """For every consumer in this process."""
     fetcher.PartitionRecords = _AsyncRecords
+    fetcher.Fetcher._set_error = _set_error
     Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker

@@ -1,5 +1,6 @@
-"""Workarounds that need no broker to show."""
+"""Workarounds that need no worker to show."""
 
+import asyncio
 import socket
 import ssl
 import subprocess
@@ -7,7 +8,7 @@ import threading
 from contextlib import suppress
 
 import pytest
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
@@ -27,6 +28,24 @@ def test_a_damaged_batch_is_no_passing_error():
     with pytest.raises(Unreadable, match=r"moves\[3\] cannot be read at offset 0.*Invalid CRC") as raised:
         next(records)
     assert not isinstance(raised.value, KafkaError)
+
+
+def test_fetching_goes_on_when_two_leaders_are_asked_where_to_start(rig):
+    guard_batches()
+    partition = TopicPartition(rig.settings.topic("lot-move"), 0)
+    rig.producer.send(partition.topic, b"a record", partition=0).get()
+
+    async def read():
+        options = {"group_id": rig.settings.prefix, "auto_offset_reset": "none"}
+        async with AIOKafkaConsumer(bootstrap_servers=list(rig.settings.brokers), **options) as consumer:
+            consumer.assign([partition])
+            assignment = consumer._subscription.subscription.assignment
+            asking = consumer._fetcher._update_fetch_positions
+            await asyncio.gather(*(asking(assignment, leader, [partition]) for leader in (1, 2)))
+            consumer.seek(partition, 0)
+            return (await consumer.getone()).value
+
+    assert asyncio.run(read()) == b"a record"
 
 
 def test_a_plants_own_authority_is_trusted_where_python_is_strict(tmp_path, monkeypatch):
